@@ -1,0 +1,3 @@
+//! Benchmarks of `dlr`.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! Benchmarks of `encapsulation`.
+
+fn main() {}

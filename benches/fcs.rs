@@ -1,0 +1,3 @@
+//! Benchmarks of `fcs`.
+
+fn main() {}

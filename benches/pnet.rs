@@ -1,0 +1,3 @@
+//! Benchmarks of `pnet`.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! Benchmarks of `type17`.
+
+fn main() {}

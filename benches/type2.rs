@@ -1,0 +1,3 @@
+//! Benchmarks of `type2`.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! Benchmarks of `type22`.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! Benchmarks of `type8`.
+
+fn main() {}

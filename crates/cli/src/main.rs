@@ -1,0 +1,3 @@
+//! The `iec61158` program.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Characters with an address bit, for serial P-NET.

@@ -1,0 +1,1 @@
+//! The shift register ring of Type 8.

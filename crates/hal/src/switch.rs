@@ -1,0 +1,1 @@
+//! Control of an embedded Ethernet switch.

@@ -1,0 +1,1 @@
+//! The `Udp` trait on the sockets of the operating system.
