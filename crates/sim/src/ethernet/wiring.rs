@@ -1,0 +1,301 @@
+//! The state of the whole mock Ethernet, and the journey of a frame across it.
+
+use super::{Cable, CableId, CableState, Ethernet, Jack};
+use crate::{Capture, EventQueue, Impairments, LinkType, Rng};
+use iec61158_hal::mac::{
+    LinkMode, LinkStatus, MediaCounters, Negotiation, PortSetting, Received, TransmitError,
+};
+use iec61158_hal::{Duration, Instant, Port};
+use std::collections::{BTreeMap, VecDeque};
+use std::rc::Rc;
+
+const PREAMBLE_AND_FCS: usize = 12;
+const GAP: usize = 12;
+
+#[derive(Debug)]
+pub(super) struct Wiring {
+    pub(super) now: Instant,
+    pub(super) polls_at_now: u32,
+    pub(super) units: Vec<Unit>,
+    wires: Vec<Wire>,
+    events: EventQueue<Event>,
+    rng: Rng,
+}
+
+/// A station or a switch.
+#[derive(Debug, Default)]
+pub(super) struct Unit {
+    pub(super) ports: Vec<PortState>,
+    pub(super) inbox: VecDeque<(Received, Rc<[u8]>)>,
+    pub(super) link_changed: bool,
+    pub(super) busy: bool,
+    unpowered: bool,
+    /// A switch's table of addresses and ports.
+    learned: Option<BTreeMap<[u8; 6], usize>>,
+    tap: Option<Capture>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct PortState {
+    pub(super) counters: MediaCounters,
+    wire: Option<usize>,
+    setting: PortSetting,
+    /// When each queued frame will have left.
+    departures: VecDeque<Instant>,
+}
+
+#[derive(Debug)]
+struct Wire {
+    ends: [Jack; 2],
+    cable: Cable,
+    state: CableState,
+    /// What the ends believe, which lags by the detection time.
+    seen_up: bool,
+    /// The last moment at which frames on their way were lost.
+    broken_at: Option<Instant>,
+}
+
+#[derive(Debug)]
+enum Event {
+    Arrival {
+        wire: usize,
+        to: Jack,
+        frame: Rc<[u8]>,
+        queued: Instant,
+        first_bit: Instant,
+        intact: bool,
+    },
+    Detection {
+        wire: usize,
+        up: bool,
+    },
+}
+
+impl Wiring {
+    pub(super) fn new(seed: u64) -> Self {
+        Self {
+            now: Instant::ZERO,
+            polls_at_now: 0,
+            units: Vec::new(),
+            wires: Vec::new(),
+            events: EventQueue::new(),
+            rng: Rng::new(seed),
+        }
+    }
+
+    pub(super) fn add_station(&mut self, ports: u8) -> usize {
+        let ports = (0..ports).map(|_| PortState::default()).collect();
+        self.units.push(Unit { ports, ..Unit::default() });
+        self.units.len() - 1
+    }
+
+    pub(super) fn add_switch(&mut self) -> usize {
+        self.units.push(Unit { learned: Some(BTreeMap::new()), ..Unit::default() });
+        self.units.len() - 1
+    }
+
+    pub(super) fn add_port(&mut self, unit: usize) -> Jack {
+        self.units[unit].ports.push(PortState::default());
+        Jack { unit, port: self.units[unit].ports.len() - 1 }
+    }
+
+    pub(super) fn connect(&mut self, ends: [Jack; 2], cable: Cable) -> CableId {
+        let wire = self.wires.len();
+        for end in ends {
+            assert!(self.port_mut(end).wire.replace(wire).is_none(), "{end:?} has a cable already");
+        }
+        self.wires.push(Wire {
+            ends,
+            cable,
+            state: CableState::Whole,
+            seen_up: false,
+            broken_at: None,
+        });
+        self.detect(wire, self.is_up(wire));
+        CableId(wire)
+    }
+
+    pub(super) fn tap(&mut self, unit: usize, capture: Capture) {
+        self.units[unit].tap = Some(capture);
+    }
+
+    pub(super) fn set_impairments(&mut self, cable: CableId, impairments: Impairments) {
+        self.wires[cable.0].cable.impairments = impairments;
+    }
+
+    pub(super) fn set_state(&mut self, cable: CableId, state: CableState) {
+        self.wires[cable.0].state = state;
+        self.review(cable.0);
+    }
+
+    pub(super) fn configure(&mut self, jack: Jack, setting: PortSetting) {
+        self.port_mut(jack).setting = setting;
+        if let Some(wire) = self.port(jack).wire {
+            self.review(wire);
+        }
+    }
+
+    pub(super) fn set_power(&mut self, unit: usize, on: bool) {
+        self.units[unit].unpowered = !on;
+        self.units[unit].inbox.clear();
+        for port in 0..self.units[unit].ports.len() {
+            self.configure(Jack { unit, port }, PortSetting::default());
+        }
+    }
+
+    pub(super) fn port(&self, jack: Jack) -> &PortState {
+        &self.units[jack.unit].ports[jack.port]
+    }
+
+    fn port_mut(&mut self, jack: Jack) -> &mut PortState {
+        &mut self.units[jack.unit].ports[jack.port]
+    }
+
+    pub(super) fn link(&self, jack: Jack) -> LinkStatus {
+        let Some(wire) = self.port(jack).wire.filter(|&wire| self.wires[wire].seen_up) else {
+            return LinkStatus::DOWN;
+        };
+        let mut status = LinkStatus::up(self.mode(wire));
+        if self.port(jack).setting.forced.is_some() {
+            status.negotiation = Negotiation::Forced;
+        }
+        status
+    }
+
+    pub(super) fn idle_at(&self, jack: Jack) -> Instant {
+        self.port(jack).departures.back().map_or(self.now, |&at| at.max(self.now))
+    }
+
+    pub(super) fn next_event(&self) -> Option<Instant> {
+        self.events.next_at()
+    }
+
+    pub(super) fn advance(&mut self, to: Instant) {
+        if to > self.now {
+            self.polls_at_now = 0;
+        }
+        while let Some((at, event)) = self.events.pop_due(to) {
+            self.now = self.now.max(at);
+            match event {
+                Event::Detection { wire, up } => self.detect(wire, up),
+                Event::Arrival { wire, to, frame, queued, first_bit, intact } => {
+                    let survived = self.wires[wire].broken_at.is_none_or(|at| at <= queued);
+                    if survived && self.carries(wire, self.far_end(wire, to)) {
+                        self.arrive(to, frame, first_bit, intact);
+                    }
+                }
+            }
+        }
+        self.now = self.now.max(to);
+    }
+
+    pub(super) fn send(&mut self, from: Jack, frame: &Rc<[u8]>) -> Result<(), TransmitError> {
+        let wire = self.port(from).wire.filter(|&wire| self.wires[wire].seen_up);
+        let (wire, now) = (wire.ok_or(TransmitError::LinkDown)?, self.now);
+        let megabits = u64::from(self.mode(wire).megabits.max(1));
+        let time = |octets: usize| Duration::from_nanos(octets as u64 * 8_000 / megabits);
+        let (start, busy) = (self.idle_at(from), self.units[from.unit].busy);
+        let last_bit = start + time(frame.len() + PREAMBLE_AND_FCS);
+        let departures = &mut self.port_mut(from).departures;
+        while departures.pop_front_if(|at| *at <= now).is_some() {}
+        if busy || departures.len() >= Ethernet::QUEUE_LEN {
+            return Err(TransmitError::Busy);
+        }
+        departures.push_back(last_bit + time(GAP));
+        self.record(from.unit, frame);
+
+        let Cable { delay, impairments, .. } = self.wires[wire].cable;
+        if !self.carries(wire, from) || self.rng.chance(impairments.loss) {
+            return Ok(());
+        }
+        for _ in 0..=u8::from(self.rng.chance(impairments.duplication)) {
+            let delay = delay + self.rng.up_to(impairments.jitter);
+            let arrival = Event::Arrival {
+                wire,
+                to: self.far_end(wire, from),
+                frame: frame.clone(),
+                queued: now,
+                first_bit: start + delay,
+                intact: !self.rng.chance(impairments.corruption),
+            };
+            self.events.schedule(last_bit + delay, arrival);
+        }
+        Ok(())
+    }
+
+    fn arrive(&mut self, at: Jack, frame: Rc<[u8]>, first_bit: Instant, intact: bool) {
+        if !intact {
+            self.port_mut(at).counters.fcs_errors += 1;
+            return;
+        }
+        self.record(at.unit, &frame);
+        let unit = &mut self.units[at.unit];
+        if let Some(learned) = &mut unit.learned {
+            let address = |offset: usize| std::array::from_fn(|index| frame[offset + index]);
+            learned.insert(address(6), at.port);
+            let known = learned.get(&address(0)).copied().filter(|_| frame[0] & 1 == 0);
+            let ports = known.map_or(0..unit.ports.len(), |port| port..port + 1);
+            for port in ports.filter(|&port| port != at.port) {
+                // A switch drops what it cannot queue.
+                let _ = self.send(Jack { port, ..at }, &frame);
+            }
+        } else if unit.inbox.len() < Ethernet::QUEUE_LEN {
+            let received = Received::new(Port::new(at.port as u8), frame.len()).at(first_bit);
+            unit.inbox.push_back((received, frame));
+        } else {
+            self.port_mut(at).counters.receive_errors += 1;
+        }
+    }
+
+    fn record(&self, unit: usize, frame: &[u8]) {
+        if let Some(tap) = &self.units[unit].tap {
+            tap.record(LinkType::ETHERNET, self.now, frame);
+        }
+    }
+
+    fn far_end(&self, wire: usize, near: Jack) -> Jack {
+        let [one, other] = self.wires[wire].ends;
+        if near == one { other } else { one }
+    }
+
+    fn mode(&self, wire: usize) -> LinkMode {
+        let [one, other] = self.wires[wire].ends.map(|end| self.port(end).setting.forced);
+        one.or(other).unwrap_or(self.wires[wire].cable.mode)
+    }
+
+    fn is_up(&self, wire: usize) -> bool {
+        let alive = |end: Jack| !self.units[end.unit].unpowered && !self.port(end).setting.disabled;
+        self.wires[wire].state != CableState::Cut && self.wires[wire].ends.into_iter().all(alive)
+    }
+
+    fn carries(&self, wire: usize, from: Jack) -> bool {
+        let state = self.wires[wire].state;
+        self.is_up(wire) && state != CableState::Mute && state != CableState::MuteFrom(from)
+    }
+
+    /// Lets the ends notice what has just been done to a wire.
+    fn review(&mut self, wire: usize) {
+        let up = self.is_up(wire);
+        if !up {
+            self.wires[wire].broken_at = Some(self.now);
+        }
+        match self.wires[wire].cable.detection {
+            Duration::ZERO => self.detect(wire, up),
+            detection => self.events.schedule(self.now + detection, Event::Detection { wire, up }),
+        }
+    }
+
+    fn detect(&mut self, wire: usize, up: bool) {
+        if std::mem::replace(&mut self.wires[wire].seen_up, up) == up {
+            return;
+        }
+        for end in self.wires[wire].ends {
+            let unit = &mut self.units[end.unit];
+            unit.link_changed = true;
+            unit.ports[end.port].departures.clear();
+            if let Some(learned) = &mut unit.learned {
+                learned.retain(|_, port| *port != end.port);
+            }
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! A simulated host with UDP on smoltcp.
