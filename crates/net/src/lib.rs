@@ -7,5 +7,11 @@
     deny(clippy::expect_used, clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)
 )]
 
+pub mod link;
 #[cfg(feature = "udp")]
 pub mod udp;
+
+mod marking;
+
+pub use link::Link;
+pub use marking::Marking;
