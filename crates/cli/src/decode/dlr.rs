@@ -1,0 +1,5 @@
+//! The fields of `dlr` frames.
+
+use super::Dissector;
+
+pub(super) const DISSECTORS: &[Dissector] = &[];

@@ -1,0 +1,83 @@
+//! Ethernet, VLAN tags, and the other framings that capture tools write.
+
+use super::{Carrier, Dissector, Frame};
+use iec61158::core::ethernet::{EtherType, VlanTag};
+use iec61158::core::{DecodeError, Reader};
+use iec61158::hal::MacAddress;
+
+const BSD_LOOPBACK: u32 = 0;
+const ETHERNET: u32 = 1;
+const RAW_IP: u32 = 101;
+const OPENBSD_LOOPBACK: u32 = 108;
+const LINUX_COOKED: u32 = 113;
+const RAW_IPV4: u32 = 228;
+const LINUX_COOKED_2: u32 = 276;
+/// What some systems write for raw IP.
+const OLD_RAW_IP: [u32; 2] = [12, 14];
+
+pub(super) const DISSECTORS: &[Dissector] = &[
+    Dissector {
+        claims: |carrier, _| matches!(carrier, Carrier::LinkType(ETHERNET)),
+        dissect: ethernet,
+    },
+    Dissector {
+        claims: |carrier, _| matches!(carrier, Carrier::EtherType(0x8100 | 0x88A8 | 0x9100)),
+        dissect: vlan,
+    },
+    Dissector {
+        claims: |carrier, _| matches!(carrier, Carrier::LinkType(LINUX_COOKED | LINUX_COOKED_2)),
+        dissect: cooked,
+    },
+    Dissector {
+        claims: |carrier, octets| {
+            matches!(carrier, Carrier::LinkType(BSD_LOOPBACK | OPENBSD_LOOPBACK))
+                && matches!(octets, [2, 0, 0, 0, ..] | [0, 0, 0, 2, ..])
+        },
+        dissect: |frame, _, octets| {
+            frame.hand_on(Carrier::EtherType(EtherType::IPV4.0), &octets[4..])
+        },
+    },
+    Dissector {
+        claims: |carrier, octets| {
+            matches!(carrier, Carrier::LinkType(kind) if [RAW_IP, RAW_IPV4].contains(&kind) || OLD_RAW_IP.contains(&kind))
+                && matches!(octets, [0x40..=0x4F, ..])
+        },
+        dissect: |frame, _, octets| frame.hand_on(Carrier::EtherType(EtherType::IPV4.0), octets),
+    },
+];
+
+fn ethernet(frame: &mut Frame, _: Carrier, octets: &[u8]) -> Result<(), DecodeError> {
+    let mut input = Reader::new(octets);
+    let ether_type = frame.layer("eth", |fields| {
+        let (destination, source) =
+            (MacAddress::new(input.array()?), MacAddress::new(input.array()?));
+        let ether_type = input.u16_be()?;
+        fields
+            .text("destination", destination)
+            .text("source", source)
+            .int("ether_type", ether_type);
+        fields.say(format_args!("{source} > {destination} type {ether_type:#06x}"));
+        Ok(ether_type)
+    })?;
+    frame.hand_on(Carrier::EtherType(ether_type), input.rest())
+}
+
+fn vlan(frame: &mut Frame, _: Carrier, octets: &[u8]) -> Result<(), DecodeError> {
+    let mut input = Reader::new(octets);
+    let ether_type = frame.layer("vlan", |fields| {
+        let (tag, ether_type) = (VlanTag(input.u16_be()?), input.u16_be()?);
+        fields.int("priority", tag.priority()).flag("drop_eligible", tag.0 & 0x1000 != 0);
+        fields.int("id", tag.id()).int("ether_type", ether_type);
+        fields.say(format_args!("{} priority {}", tag.id(), tag.priority()));
+        Ok(ether_type)
+    })?;
+    frame.hand_on(Carrier::EtherType(ether_type), input.rest())
+}
+
+fn cooked(frame: &mut Frame, carrier: Carrier, octets: &[u8]) -> Result<(), DecodeError> {
+    let (before, after) =
+        if carrier == Carrier::LinkType(LINUX_COOKED) { (14, 0) } else { (0, 18) };
+    let mut input = Reader::new(octets);
+    let (_, ether_type, _) = (input.bytes(before)?, input.u16_be()?, input.bytes(after)?);
+    frame.hand_on(Carrier::EtherType(ether_type), input.rest())
+}

@@ -1,0 +1,87 @@
+//! `sim`: one network in virtual time.
+
+use crate::failure::Failure;
+use crate::networks::networks;
+use clap::builder::PossibleValuesParser;
+use iec61158::hal::Duration;
+use iec61158::sim::{Capture, Fault, Report, Scenario, parse_duration};
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Options {
+    /// The network to run
+    #[arg(value_parser = PossibleValuesParser::new(networks().map(|network| network.name)))]
+    network: String,
+    /// How many nodes it has
+    #[arg(long, value_name = "N")]
+    nodes: Option<usize>,
+    /// How long it runs in virtual time, as in 400us, 10ms or 2s
+    #[arg(long, value_name = "T", value_parser = parse_duration)]
+    duration: Option<Duration>,
+    /// The same seed gives the same run
+    #[arg(long, value_name = "S", default_value_t = 1)]
+    seed: u64,
+    /// cut:K@T, heal:K@T, mute:K@T, kill:K@T, boot:K@T, loss:P, dup:P or corrupt:P; may be repeated
+    #[arg(long, value_name = "F")]
+    fault: Vec<Fault>,
+    /// Record what an observer at node 1 sees
+    #[arg(long, value_name = "FILE")]
+    pcap: Option<PathBuf>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) fn run(options: &Options, out: &mut dyn Write) -> Result<(), Failure> {
+    let network = networks().find(|network| network.name == options.network);
+    let network = network.ok_or_else(|| Failure::call("there is no such network"))?;
+    let mut scenario =
+        options.fault.iter().copied().fold(Scenario::new(options.seed), Scenario::with_fault);
+    if let Some(nodes) = options.nodes {
+        scenario = scenario.with_nodes(nodes);
+    }
+    if let Some(duration) = options.duration {
+        scenario = scenario.with_duration(duration);
+    }
+    let report = match &options.pcap {
+        None => (network.run)(&scenario).map_err(Failure::call)?,
+        Some(path) => {
+            let unwritable =
+                |error| Failure::work(format_args!("cannot write {}: {error}", path.display()));
+            let capture = Capture::to_file(path).map_err(unwritable)?;
+            let report =
+                (network.run)(&scenario.with_capture(capture.clone())).map_err(Failure::call)?;
+            capture.finish().map_err(unwritable)?;
+            report
+        }
+    };
+    Ok(print(options, &report, out)?)
+}
+
+fn print(options: &Options, report: &Report, out: &mut dyn Write) -> io::Result<()> {
+    let absent = if options.json { "null" } else { "-" };
+    let micros = |time: Option<Duration>| {
+        time.map_or(absent.into(), |time| (time.as_nanos() as f64 / 1000.0).to_string())
+    };
+    let mut rows = vec![
+        ("seed", options.seed.to_string()),
+        ("nodes_online", report.nodes_online.to_string()),
+        ("delivered", report.delivered.to_string()),
+        ("duplicated", report.duplicated.to_string()),
+        ("corrupted", report.corrupted.to_string()),
+        ("lost_unreported", report.lost_unreported.to_string()),
+        ("recovery_us", micros(report.recovery)),
+        ("cycle_us", micros(report.cycle)),
+    ];
+    rows.extend(report.details.iter().map(|&(name, value)| (name, value.to_string())));
+    if options.json {
+        write!(out, "{{\"network\":\"{}\"", options.network)?;
+        rows.iter().try_for_each(|(name, value)| write!(out, ",\"{name}\":{value}"))?;
+        writeln!(out, "}}")
+    } else {
+        let width = rows.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+        writeln!(out, "{:width$}  {}", "network", options.network)?;
+        rows.iter().try_for_each(|(name, value)| writeln!(out, "{name:width$}  {value}"))
+    }
+}
