@@ -1,0 +1,183 @@
+//! The system calls that the standard library lacks, each behind a safe function.
+
+#![allow(unsafe_code)]
+
+use socket2::{Domain, Socket, Type};
+use std::ffi::{CString, c_int};
+use std::io;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::time::Duration;
+use std::{mem, ptr};
+
+fn check(result: c_int) -> io::Result<c_int> {
+    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
+}
+
+pub(crate) fn watch(fd: BorrowedFd<'_>, events: libc::c_short) -> libc::pollfd {
+    libc::pollfd { fd: fd.as_raw_fd(), events, revents: 0 }
+}
+
+/// Waits for one of `watched`. A signal ends the wait like a timeout.
+pub(crate) fn poll(watched: &mut [libc::pollfd], timeout: Option<Duration>) -> io::Result<()> {
+    let timeout = timeout.map(|time| libc::timespec {
+        tv_sec: time.as_secs().min(86_400) as _,
+        tv_nsec: time.subsec_nanos() as _,
+    });
+    let timeout = timeout.as_ref().map_or(ptr::null(), ptr::from_ref);
+    // SAFETY: the array and the timeout are live for the call, and the length is the array's.
+    match check(unsafe {
+        libc::ppoll(watched.as_mut_ptr(), watched.len() as _, timeout, ptr::null())
+    }) {
+        Err(error) if error.kind() != io::ErrorKind::Interrupted => Err(error),
+        _ => Ok(()),
+    }
+}
+
+pub(crate) fn set_option<T>(
+    socket: &impl AsFd,
+    level: c_int,
+    name: c_int,
+    value: &T,
+) -> io::Result<()> {
+    let (fd, value) = (socket.as_fd().as_raw_fd(), ptr::from_ref(value).cast());
+    // SAFETY: the kernel only reads the value, whose size is given.
+    check(unsafe { libc::setsockopt(fd, level, name, value, size_of::<T>() as _) }).map(drop)
+}
+
+/// A socket that sends and receives whole frames on `interface`, whoever they are for.
+pub(crate) fn packet_socket(interface: &str) -> io::Result<Socket> {
+    let name = CString::new(interface)?;
+    // SAFETY: the name ends in a zero octet.
+    let index = match unsafe { libc::if_nametoindex(name.as_ptr()) } {
+        0 => return Err(io::Error::last_os_error()),
+        index => index as c_int,
+    };
+    // With no protocol it hears nothing until it is bound, so no other interface's frames get in.
+    let socket = Socket::new(Domain::PACKET, Type::RAW.nonblocking(), None)?;
+    set_option(&socket, libc::SOL_PACKET, libc::PACKET_AUXDATA, &1)?;
+    set_option(&socket, libc::SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, &1)?;
+    let promiscuous = libc::packet_mreq {
+        mr_ifindex: index,
+        mr_type: libc::PACKET_MR_PROMISC as _,
+        mr_alen: 0,
+        mr_address: [0; 8],
+    };
+    set_option(&socket, libc::SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, &promiscuous)?;
+    let address = libc::sockaddr_ll {
+        sll_family: libc::AF_PACKET as _,
+        sll_protocol: (libc::ETH_P_ALL as u16).to_be(),
+        sll_ifindex: index,
+        sll_hatype: 0,
+        sll_pkttype: 0,
+        sll_halen: 0,
+        sll_addr: [0; 8],
+    };
+    let len = size_of_val(&address) as _;
+    // SAFETY: the address is live for the call, and its size is given.
+    check(unsafe { libc::bind(socket.as_raw_fd(), ptr::from_ref(&address).cast(), len) })?;
+    Ok(socket)
+}
+
+/// What came with a message.
+#[derive(Debug, Default)]
+pub(crate) struct Envelope {
+    /// The whole length, even if the buffer was shorter.
+    pub(crate) len: usize,
+    /// The type and control information of a tag that the kernel has taken out.
+    pub(crate) tag: Option<[u16; 2]>,
+    pub(crate) checksum_unfinished: bool,
+}
+
+pub(crate) fn receive(socket: &impl AsFd, buffer: &mut [u8]) -> io::Result<Envelope> {
+    let mut data = libc::iovec { iov_base: buffer.as_mut_ptr().cast(), iov_len: buffer.len() };
+    let mut control = [0_u64; 16];
+    // SAFETY: a header of zeros is valid, and names no buffer.
+    let mut message: libc::msghdr = unsafe { mem::zeroed() };
+    (message.msg_iov, message.msg_iovlen) = (&raw mut data, 1);
+    (message.msg_control, message.msg_controllen) =
+        (control.as_mut_ptr().cast(), size_of_val(&control) as _);
+    // SAFETY: each buffer that the header names is live, writable and of the length given.
+    let len =
+        unsafe { libc::recvmsg(socket.as_fd().as_raw_fd(), &raw mut message, libc::MSG_TRUNC) };
+    let len = usize::try_from(len).map_err(|_| io::Error::last_os_error())?;
+    let mut envelope = Envelope { len, ..Envelope::default() };
+    // SAFETY: the kernel has filled the control buffer, and each item holds the type that its
+    // level and kind name. Our sockets ask for one item only.
+    unsafe {
+        let item = libc::CMSG_FIRSTHDR(&raw const message);
+        if let Some((libc::SOL_PACKET, libc::PACKET_AUXDATA)) =
+            item.as_ref().map(|it| (it.cmsg_level, it.cmsg_type))
+        {
+            let about = libc::CMSG_DATA(item).cast::<libc::tpacket_auxdata>().read_unaligned();
+            envelope.checksum_unfinished = about.tp_status & libc::TP_STATUS_CSUMNOTREADY != 0;
+            envelope.tag = (about.tp_status & libc::TP_STATUS_VLAN_VALID != 0)
+                .then_some([about.tp_vlan_tpid, about.tp_vlan_tci]);
+        }
+    }
+    Ok(envelope)
+}
+
+fn interface_request(interface: &str) -> libc::ifreq {
+    // SAFETY: a request of zeros is valid.
+    let mut request: libc::ifreq = unsafe { mem::zeroed() };
+    let name = interface.bytes().take(libc::IFNAMSIZ - 1);
+    request.ifr_name.iter_mut().zip(name).for_each(|(to, from)| *to = from as _);
+    request
+}
+
+/// The address of an Ethernet interface, or `None` for an interface of another kind.
+pub(crate) fn hardware_address(socket: &impl AsFd, interface: &str) -> io::Result<Option<[u8; 6]>> {
+    let mut request = interface_request(interface);
+    // SAFETY: this call takes an `ifreq` and fills in its hardware address.
+    let address = unsafe {
+        check(libc::ioctl(socket.as_fd().as_raw_fd(), libc::SIOCGIFHWADDR as _, &raw mut request))?;
+        request.ifr_ifru.ifru_hwaddr
+    };
+    Ok((address.sa_family == libc::ARPHRD_ETHER)
+        .then(|| std::array::from_fn(|at| address.sa_data[at] as u8)))
+}
+
+/// The answers to the ethtool calls that we make, none of which is longer than this.
+type EthtoolAnswer = [u32; 11];
+
+fn ethtool(socket: &impl AsFd, interface: &str, command: u32) -> io::Result<EthtoolAnswer> {
+    let mut answer = EthtoolAnswer::default();
+    answer[0] = command;
+    let mut request = interface_request(interface);
+    request.ifr_ifru.ifru_data = answer.as_mut_ptr().cast();
+    // SAFETY: the request points to a buffer long enough for either command used below.
+    check(unsafe {
+        libc::ioctl(socket.as_fd().as_raw_fd(), libc::SIOCETHTOOL as _, &raw mut request)
+    })?;
+    Ok(answer)
+}
+
+/// Whether `interface` is up and has a carrier.
+pub(crate) fn has_carrier(socket: &impl AsFd, interface: &str) -> bool {
+    const GET_LINK: u32 = 10;
+    ethtool(socket, interface, GET_LINK).map(|answer| answer[1] != 0).unwrap_or_else(|_| {
+        let mut request = interface_request(interface);
+        // SAFETY: this call takes an `ifreq` and fills in its flags.
+        unsafe {
+            libc::ioctl(socket.as_fd().as_raw_fd(), libc::SIOCGIFFLAGS as _, &raw mut request) == 0
+                && c_int::from(request.ifr_ifru.ifru_flags) & libc::IFF_RUNNING != 0
+        }
+    })
+}
+
+#[derive(Debug)]
+pub(crate) struct LinkSettings {
+    pub(crate) megabits: u32,
+    pub(crate) full_duplex: bool,
+    pub(crate) negotiated: bool,
+}
+
+/// The speed and duplex of `interface`, if its driver knows them.
+pub(crate) fn link_settings(socket: &impl AsFd, interface: &str) -> Option<LinkSettings> {
+    const GET_SETTINGS: u32 = 1;
+    let answer = ethtool(socket, interface, GET_SETTINGS).ok()?.map(u32::to_ne_bytes);
+    let half = |word: [u8; 4]| u32::from(u16::from_ne_bytes([word[0], word[1]]));
+    let megabits = half(answer[7]) << 16 | half(answer[3]);
+    let (full_duplex, negotiated) = (answer[3][2] == 1, answer[4][2] == 1);
+    (megabits != u32::MAX).then_some(LinkSettings { megabits, full_duplex, negotiated })
+}
