@@ -22,6 +22,12 @@ use core::net::Ipv4Addr;
 use iec61158_hal::udp::{Datagram, Interface, Route, UdpError};
 use iec61158_hal::{Instant, Mac, Udp};
 
+/// The longest payload that can be received in this build without an allocator.
+pub const MAX_RECEIVE_LEN: usize = match smoltcp::config::REASSEMBLY_BUFFER_SIZE {
+    0..1480 => 1472,
+    size => size - smoltcp::wire::UDP_HEADER_LEN,
+};
+
 /// A station's UDP ports on one or two interfaces.
 ///
 /// Call [`poll`](Self::poll) with the time before each round of use. Frames are taken from the
