@@ -1,0 +1,82 @@
+//! Network verification, by which a root device finds its line (5.5.1).
+
+use super::{Identification, frame_type, read_mac};
+use iec61158_core::{DecodeError, Reader, Writer};
+use iec61158_hal::MacAddress;
+
+/// A network verification DLPDU.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Verification {
+    /// What the acknowledgement repeats.
+    pub sequence: u16,
+    /// The verification version.
+    pub version: u8,
+    /// What it says.
+    pub step: VerificationStep,
+}
+
+/// The four kinds of [`Verification`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+#[expect(clippy::large_enum_variant, reason = "there is no heap to move it to")]
+pub enum VerificationStep {
+    /// A root device announces itself.
+    Prepare {
+        /// The root device.
+        root: MacAddress,
+    },
+    /// It tells a device its place.
+    Environment {
+        /// The root device.
+        root: MacAddress,
+        /// The device's predecessor.
+        previous: MacAddress,
+    },
+    /// The device describes itself.
+    Information(Identification),
+    /// One of the other three has arrived.
+    Ack {
+        /// Its frame type.
+        acknowledged: u8,
+    },
+}
+
+impl VerificationStep {
+    pub(crate) const fn frame_type(&self) -> u8 {
+        match self {
+            Self::Prepare { .. } => frame_type::PREPARE,
+            Self::Environment { .. } => frame_type::ENVIRONMENT,
+            Self::Information(_) => frame_type::INFORMATION,
+            Self::Ack { .. } => frame_type::VERIFICATION_ACK,
+        }
+    }
+}
+
+impl Verification {
+    pub(super) fn read(kind: u8, input: &mut Reader<'_>) -> Result<Self, DecodeError> {
+        let (sequence, version) = (input.u16_be()?, input.u8()?);
+        let step = match kind {
+            frame_type::PREPARE => VerificationStep::Prepare { root: read_mac(input)? },
+            frame_type::ENVIRONMENT => {
+                VerificationStep::Environment { root: read_mac(input)?, previous: read_mac(input)? }
+            }
+            frame_type::INFORMATION => VerificationStep::Information(Identification::read(input)?),
+            _ => VerificationStep::Ack { acknowledged: input.u8()? },
+        };
+        Ok(Self { sequence, version, step })
+    }
+
+    pub(super) fn write(&self, out: &mut Writer<'_>) {
+        out.u16_be(self.sequence).u8(self.version);
+        match &self.step {
+            VerificationStep::Prepare { root } => _ = out.bytes(&root.octets()),
+            VerificationStep::Environment { root, previous } => {
+                _ = out.bytes(&root.octets()).bytes(&previous.octets())
+            }
+            VerificationStep::Information(identification) => identification.write(out),
+            VerificationStep::Ack { acknowledged } => _ = out.u8(*acknowledged),
+        }
+    }
+}
