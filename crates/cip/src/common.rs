@@ -1,0 +1,146 @@
+//! The common services, carried out on any [`Object`].
+
+use crate::{AttributeId, InstanceId, Object, Request, Service, Status};
+use iec61158_core::{Reader, Writer};
+
+/// The status of a reply whose data stand, or of one that has none.
+pub(crate) type Outcome = Result<Status, Status>;
+
+/// Octets after the path of a Get are ignored: pycomm3 puts its route there.
+#[inline]
+pub(crate) fn serve(
+    object: &mut dyn Object,
+    request: &Request<'_>,
+    out: &mut Writer<'_>,
+) -> Outcome {
+    let (path, instance) = (&request.path, request.path.instance);
+    let within = path.member.is_some() || path.connection_point.is_some();
+    if let Some(before) = instance.0.checked_sub(1) {
+        let exists = object.next_instance(InstanceId(before)) == Some(instance);
+        let searching = request.service == Service::FIND_NEXT_OBJECT_INSTANCE && !within;
+        Status::PATH_DESTINATION_UNKNOWN.unless(exists || searching)?;
+    }
+    let attribute = path.attribute.ok_or(Status::PATH_SEGMENT_ERROR);
+    match request.service {
+        _ if within => {
+            object.service(request, out)
+        }
+        Service::GET_ATTRIBUTE_SINGLE => get(object, instance, attribute?, out),
+        Service::SET_ATTRIBUTE_SINGLE => set(object, instance, attribute?, request.data),
+        Service::GET_ATTRIBUTES_ALL if instance == InstanceId::CLASS => {
+            get_whole_class(object, out)
+        }
+        Service::GET_ATTRIBUTES_ALL => object.get_all(instance, out),
+        Service::GET_ATTRIBUTE_LIST => return get_list(object, instance, request.data, out),
+        Service::FIND_NEXT_OBJECT_INSTANCE => find_next(object, instance, request.data, out),
+        _ => object.service(request, out),
+    }?;
+    Ok(Status::SUCCESS)
+}
+
+#[inline]
+fn get(
+    object: &dyn Object,
+    instance: InstanceId,
+    attribute: AttributeId,
+    out: &mut Writer<'_>,
+) -> Result<(), Status> {
+    match instance {
+        InstanceId::CLASS => get_class(object, attribute, out),
+        _ => object.get(instance, attribute, out),
+    }
+}
+
+fn get_class(
+    object: &dyn Object,
+    attribute: AttributeId,
+    out: &mut Writer<'_>,
+) -> Result<(), Status> {
+    let class = object.class();
+    out.u16_le(match attribute.0 {
+        1 => class.revision,
+        2 => {
+            instances(object, InstanceId::CLASS).last().map_or(0, |last| last.0.min(0xFFFF) as u16)
+        }
+        3 => class.instances,
+        6 => class.last_class_attribute,
+        7 => class.last_attribute,
+        0 | 4 | 5 => return Err(Status::ATTRIBUTE_NOT_SUPPORTED),
+        _ => return object.get_class(attribute, out),
+    });
+    Ok(())
+}
+
+fn get_whole_class(object: &dyn Object, out: &mut Writer<'_>) -> Result<(), Status> {
+    let last = object.class().last_class_attribute;
+    (1..=last).try_for_each(|attribute| match attribute {
+        4..=7 if last > 7 => Ok(()),
+        // The lists of optional attributes and services, whose default is to be empty.
+        4 | 5 => Ok(_ = out.u16_le(0)),
+        _ => get_class(object, AttributeId(attribute), out),
+    })
+}
+
+fn set(
+    object: &mut dyn Object,
+    instance: InstanceId,
+    attribute: AttributeId,
+    value: &[u8],
+) -> Result<(), Status> {
+    let result = match instance {
+        InstanceId::CLASS => Err(Status::ATTRIBUTE_NOT_SETTABLE),
+        _ => object.set(instance, attribute, value),
+    };
+    if result == Err(Status::ATTRIBUTE_NOT_SETTABLE) {
+        let read = get(object, instance, attribute, &mut Writer::new(&mut []));
+        Status::ATTRIBUTE_NOT_SUPPORTED.unless(read != Err(Status::ATTRIBUTE_NOT_SUPPORTED))?;
+    }
+    result
+}
+
+fn get_list(
+    object: &dyn Object,
+    instance: InstanceId,
+    data: &[u8],
+    out: &mut Writer<'_>,
+) -> Outcome {
+    let (mut input, mut outcome) = (Reader::new(data), Status::SUCCESS);
+    let count = input.u16_le()?;
+    out.u16_le(count);
+    for _ in 0..count {
+        let attribute = input.u16_le()?;
+        let start = out.u16_le(attribute).position();
+        if let Err(status) = get(object, instance, AttributeId(attribute), out.u16_le(0)) {
+            out.rewind(start);
+            out.u16_le(status.general().into());
+            outcome = Status::ATTRIBUTE_LIST_ERROR;
+        }
+    }
+    Ok(outcome)
+}
+
+/// The layout is our reading: a count, and then instances, of which a last 0 marks the end.
+fn find_next(
+    object: &dyn Object,
+    after: InstanceId,
+    data: &[u8],
+    out: &mut Writer<'_>,
+) -> Result<(), Status> {
+    let most = Reader::new(data).u8()?;
+    let (start, mut count) = (out.position(), 0_u8);
+    out.u8(0);
+    let found = instances(object, after).map_while(|instance| u16::try_from(instance.0).ok());
+    for instance in found.chain([0]).take(most.into()) {
+        out.u16_le(instance);
+        count = count.wrapping_add(1);
+    }
+    out.patch(start, &[count]);
+    Ok(())
+}
+
+/// The instances above `after`; never more than the class says that it has.
+fn instances(object: &dyn Object, after: InstanceId) -> impl Iterator<Item = InstanceId> {
+    let all =
+        core::iter::successors(object.next_instance(after), |&last| object.next_instance(last));
+    all.take(object.class().instances.into())
+}

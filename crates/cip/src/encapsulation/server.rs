@@ -1,0 +1,365 @@
+//! The encapsulation server, for any number of clients.
+
+use super::discovery::{Backlog, is_list, write_list};
+use super::session::{CONNECTED_OVERHEAD, Context, Handled, Open, Phase};
+use super::{Command, Header, Session, SessionHandle};
+use crate::{Objects, Origin, Router, Status};
+use core::net::{Ipv4Addr, SocketAddrV4};
+use iec61158_core::{ConfigError, Reader, Writer, count};
+use iec61158_hal::{Duration, Instant, MacAddress};
+
+const SECOND: Duration = Duration::from_secs(1);
+
+/// A TCP connection, by the index of its [`Session`]. The transport chooses which.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Client(pub u16);
+
+/// The two ends of a TCP connection or a datagram.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Peer {
+    /// The client.
+    pub remote: SocketAddrV4,
+    /// The device's own address, as ListIdentity is to report it.
+    pub local: Ipv4Addr,
+    /// The neighbour that a datagram came through, for a transport that answers the same way.
+    pub via: MacAddress,
+}
+
+impl Peer {
+    /// A peer reached by the transport's own routing.
+    pub const fn new(remote: SocketAddrV4, local: Ipv4Addr) -> Self {
+        Self { remote, local, via: MacAddress::ZERO }
+    }
+}
+
+/// Counts that wrap.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Counters {
+    /// Messages served, whatever the router then made of them.
+    pub served: u32,
+    /// Messages answered with an encapsulation error.
+    pub refused: u32,
+    /// Messages that get no answer: with options or a status set, for an unknown connection,
+    /// datagrams that are not a List request, and datagrams beyond the eight that can wait.
+    pub ignored: u32,
+    /// TCP connections closed for inactivity, or because their client's connections timed out.
+    pub timeouts: u32,
+}
+
+/// Serves a [`Router`] to TCP and UDP clients.
+///
+/// For each TCP connection the transport calls [`handle_open`](Self::handle_open), then
+/// [`handle_stream`](Self::handle_stream) and [`poll_transmit`](Self::poll_transmit) in turn,
+/// and at the end [`handle_close`](Self::handle_close). It closes a connection for which
+/// [`wants_close`](Self::wants_close) holds. A client that does not read holds up only itself.
+#[derive(Debug)]
+pub struct Server<'a> {
+    router: Router<'a>,
+    sessions: &'a mut [Session],
+    buffers: &'a mut [u8],
+    scratch: &'a mut [u8],
+    backlog: Backlog,
+    inactivity_timeout: Option<Duration>,
+    last_handle: u32,
+    rate: Rate,
+    counters: Counters,
+}
+
+/// Messages other than SendRRData and SendUnitData, in this second and the one before.
+#[derive(Debug, Default)]
+struct Rate {
+    second_ends: Instant,
+    current: u32,
+    previous: u32,
+}
+
+impl Rate {
+    fn last_second(&self, now: Instant) -> u32 {
+        match now {
+            _ if now < self.second_ends => self.previous,
+            _ if now < self.second_ends + SECOND => self.current,
+            _ => 0,
+        }
+    }
+
+    fn add(&mut self, now: Instant, messages: u32) {
+        if now >= self.second_ends {
+            let start = if now < self.second_ends + SECOND { self.second_ends } else { now };
+            *self =
+                Self { second_ends: start + SECOND, current: 0, previous: self.last_second(now) };
+        }
+        self.current = self.current.saturating_add(messages);
+    }
+}
+
+impl<'a> Server<'a> {
+    /// Octets that a message has beyond its connection size.
+    pub const OVERHEAD: usize = CONNECTED_OVERHEAD;
+
+    /// A server for as many clients as `sessions` has elements.
+    ///
+    /// `buffer` is cut into one part for each client and one more. A part is the longest message
+    /// either way; a longer request is skipped and refused. It must hold 128 to 65,535 octets, and
+    /// [`OVERHEAD`](Self::OVERHEAD) more than the router's largest connection.
+    pub fn new(
+        router: Router<'a>,
+        sessions: &'a mut [Session],
+        buffer: &'a mut [u8],
+    ) -> Result<Self, ConfigError> {
+        ConfigError::unless(
+            matches!(sessions.len(), 1..=0xFFFF),
+            "clients",
+            "must number 1 to 65535",
+        )?;
+        let part = buffer.len().checked_div(sessions.len().wrapping_add(1)).unwrap_or(0);
+        let least = (usize::from(router.manager.max_size) + Self::OVERHEAD).max(128);
+        let parts = buffer.split_at_mut_checked(part).filter(|_| (least..=0xFFFF).contains(&part));
+        let (scratch, buffers) = parts.ok_or(ConfigError::new(
+            "message buffers",
+            "must each have 128 to 65535 octets, and 44 more than the largest connection",
+        ))?;
+        sessions.fill(Session::EMPTY);
+        Ok(Self {
+            backlog: Backlog::new(router.identity().serial_number().0),
+            router,
+            sessions,
+            buffers,
+            scratch,
+            inactivity_timeout: Some(Duration::from_secs(120)),
+            last_handle: 0,
+            rate: Rate::default(),
+            counters: Counters::default(),
+        })
+    }
+
+    /// The router.
+    pub const fn router(&self) -> &Router<'a> {
+        &self.router
+    }
+
+    /// The router, to change.
+    pub const fn router_mut(&mut self) -> &mut Router<'a> {
+        &mut self.router
+    }
+
+    /// Sets how long a TCP connection may go without a whole message, open ones too. It starts
+    /// at 120 s; `None` is for ever.
+    pub const fn set_inactivity_timeout(&mut self, timeout: Option<Duration>) {
+        self.inactivity_timeout = timeout;
+    }
+
+    /// Starts on a new TCP connection, in place of any that `client` had.
+    pub fn handle_open(&mut self, now: Instant, client: Client, peer: Peer) {
+        self.handle_close(client);
+        self.last_handle = self.last_handle.wrapping_add(1).max(1);
+        if let Some(session) = self.sessions.get_mut(usize::from(client.0)) {
+            session.0 = Some(Open::new(now, peer, SessionHandle(self.last_handle)));
+        }
+    }
+
+    /// Takes the next octets of a client's stream, up to the end of one message, and gives how
+    /// many it took. It takes none while a reply waits.
+    pub fn handle_stream(
+        &mut self,
+        now: Instant,
+        client: Client,
+        octets: &[u8],
+        objects: &mut dyn Objects,
+    ) -> usize {
+        let Some((open, buffer)) = slot(self.sessions, self.buffers, self.scratch.len(), client)
+        else {
+            return 0;
+        };
+        let (taken, message) = open.gather(octets, buffer, self.scratch);
+        let mut input = Reader::new(message.unwrap_or_default());
+        if let Ok(header) = Header::read(&mut input) {
+            let context =
+                Context { now, origin: Origin(client.0), router: &mut self.router, objects };
+            count(match open.answer(context, &header, input.rest(), buffer) {
+                Handled::Served => &mut self.counters.served,
+                Handled::Refused => &mut self.counters.refused,
+                Handled::Ignored => &mut self.counters.ignored,
+            });
+            if !matches!(header.command, Command::SEND_RR_DATA | Command::SEND_UNIT_DATA) {
+                self.rate
+                    .add(now, if matches!(open.phase, Phase::Replying { .. }) { 2 } else { 1 });
+            }
+        }
+        taken
+    }
+
+    /// Moves as much of a client's waiting reply as fits into `buffer`, and gives that length.
+    pub fn poll_transmit(&mut self, client: Client, buffer: &mut [u8]) -> usize {
+        let Some((open, reply)) = slot(self.sessions, self.buffers, self.scratch.len(), client)
+        else {
+            return 0;
+        };
+        let Phase::Replying { sent, len } = open.phase else { return 0 };
+        let end = len.min(sent.saturating_add(buffer.len()));
+        open.phase =
+            if end == len { Phase::Receiving(0) } else { Phase::Replying { sent: end, len } };
+        Writer::new(buffer).bytes(reply.get(sent..end).unwrap_or_default()).position()
+    }
+
+    /// Whether a reply, or the rest of one, waits for `client`.
+    pub fn has_reply(&self, client: Client) -> bool {
+        self.open(client).is_some_and(|open| matches!(open.phase, Phase::Replying { .. }))
+    }
+
+    /// Replaces the router's reply to `client` by `status`, unless some of it has been sent.
+    pub fn overrule_reply(&mut self, client: Client, status: Status) {
+        if let Some((open, buffer)) = slot(self.sessions, self.buffers, self.scratch.len(), client)
+        {
+            open.overrule(&mut self.router, Origin(client.0), status, buffer);
+        }
+    }
+
+    /// Whether the transport is to close a client's TCP connection.
+    pub fn wants_close(&self, client: Client) -> bool {
+        self.open(client).is_some_and(|open| open.phase == Phase::Closing)
+    }
+
+    /// Forgets a client, and closes its class 3 connections.
+    pub fn handle_close(&mut self, client: Client) {
+        if let Some(session) = self.sessions.get_mut(usize::from(client.0)) {
+            session.0 = None;
+            self.router.handle_close(Origin(client.0));
+        }
+    }
+
+    /// Asks for every TCP connection to be closed, and forgets the datagrams not yet answered.
+    pub fn close_all(&mut self) {
+        self.close_where(|_| true);
+        self.backlog.clear();
+    }
+
+    /// Takes a datagram. `broadcast` tells whether it was sent to more than this device.
+    pub fn handle_datagram(&mut self, now: Instant, peer: Peer, broadcast: bool, octets: &[u8]) {
+        self.rate.add(now, 1);
+        // A List message with data is another device's reply. Answering it would never end.
+        let is_request =
+            |it: &Header| is_list(it.command) && (it.length, it.status, it.options) == (0, 0, 0);
+        let request = Header::read(&mut Reader::new(octets)).ok().filter(is_request);
+        let queued = request.is_some_and(|header| self.backlog.add(now, peer, &header, broadcast));
+        count(if queued { &mut self.counters.served } else { &mut self.counters.ignored });
+    }
+
+    /// Writes a datagram that is due into `buffer`, and gives its destination and length.
+    /// A buffer of less than 128 octets gets nothing.
+    pub fn poll_datagram(&mut self, now: Instant, buffer: &mut [u8]) -> Option<(Peer, usize)> {
+        let (head, body) = buffer.get_mut(..128)?.split_first_chunk_mut::<{ Header::LEN }>()?;
+        let request = self.backlog.pop_due(now)?;
+        self.rate.add(now, 1);
+        let mut out = Writer::new(body);
+        write_list(request.command, &self.router.identity, request.peer.local, &mut out);
+        let (command, length, context) =
+            (request.command, out.finish().ok()? as u16, request.context);
+        let header =
+            Header { command, length, session: SessionHandle(0), status: 0, context, options: 0 };
+        header.write(&mut Writer::new(head));
+        Some((request.peer, header.message_len()))
+    }
+
+    /// Acts on the deadlines that have passed. When the last connection of a host times out, the
+    /// host is taken to be gone, and all its TCP connections are closed.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        let mut closed = 0_u32;
+        while let Some(origin) = self.router.handle_timeout(now) {
+            let host = |origin: Origin| self.peer(Client(origin.0)).map(|peer| *peer.remote.ip());
+            let gone = host(origin);
+            if self.router.manager.origins().all(|other| host(other) != gone) {
+                closed = closed
+                    .wrapping_add(self.close_where(|open| Some(*open.peer.remote.ip()) == gone));
+            }
+        }
+        if let Some(timeout) = self.inactivity_timeout {
+            closed = closed.wrapping_add(self.close_where(|open| open.active_at + timeout <= now));
+        }
+        self.counters.timeouts = self.counters.timeouts.wrapping_add(closed);
+    }
+
+    /// When [`handle_timeout`](Self::handle_timeout) or [`poll_datagram`](Self::poll_datagram)
+    /// is next needed.
+    pub fn poll_at(&self) -> Option<Instant> {
+        let quietest = self
+            .all_open()
+            .filter(|open| open.phase != Phase::Closing)
+            .map(|open| open.active_at)
+            .min();
+        let inactive = quietest.zip(self.inactivity_timeout).map(|(at, timeout)| at + timeout);
+        Instant::earliest(
+            inactive,
+            Instant::earliest(self.router.poll_at(), self.backlog.poll_at()),
+        )
+    }
+
+    /// The ends of a client's TCP connection, if it has one.
+    pub fn peer(&self, client: Client) -> Option<Peer> {
+        self.open(client).map(|open| open.peer)
+    }
+
+    /// How many clients there is room for.
+    pub const fn capacity(&self) -> u16 {
+        self.sessions.len() as u16
+    }
+
+    /// How many TCP connections are open.
+    pub fn client_count(&self) -> u16 {
+        self.all_open().fold(0, |count, _| count.saturating_add(1))
+    }
+
+    /// Messages other than SendRRData and SendUnitData, sent and received, in the last whole second.
+    pub fn other_messages_per_second(&self, now: Instant) -> u32 {
+        self.rate.last_second(now)
+    }
+
+    /// The counters.
+    pub const fn counters(&self) -> &Counters {
+        &self.counters
+    }
+
+    fn open(&self, client: Client) -> Option<&Open> {
+        self.sessions.get(usize::from(client.0))?.0.as_ref()
+    }
+
+    fn all_open(&self) -> impl Iterator<Item = &Open> {
+        self.sessions.iter().filter_map(|session| session.0.as_ref())
+    }
+
+    fn close_where(&mut self, chosen: impl Fn(&Open) -> bool) -> u32 {
+        let open = self.sessions.iter_mut().filter_map(|session| session.0.as_mut());
+        open.filter(|open| open.phase != Phase::Closing && chosen(open)).fold(
+            0,
+            |closed: u32, open| {
+                open.phase = Phase::Closing;
+                closed.wrapping_add(1)
+            },
+        )
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl defmt::Format for Server<'_> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "Server({}, {})", self.sessions, self.counters);
+    }
+}
+
+#[inline]
+fn slot<'a>(
+    sessions: &'a mut [Session],
+    buffers: &'a mut [u8],
+    part: usize,
+    client: Client,
+) -> Option<(&'a mut Open, &'a mut [u8])> {
+    let index = usize::from(client.0);
+    Some((
+        sessions.get_mut(index)?.0.as_mut()?,
+        buffers.get_mut(index.checked_mul(part)?..)?.get_mut(..part)?,
+    ))
+}

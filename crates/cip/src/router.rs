@@ -1,0 +1,310 @@
+//! The message router, which takes a request to its object whatever network it came by.
+
+use crate::common::{self, Outcome};
+use crate::connection::{Connection, ConnectionId, Manager, UnconnectedSend};
+use crate::directory::Directory;
+use crate::identity::IdentityObject;
+use crate::message::{REPLY_HEADER_LEN, write_reply_header};
+use crate::path::Path;
+use crate::{
+    Assemblies, Assembly, ClassId, Faults, Identity, InstanceId, Message, Objects, Origin, Request,
+    Reset, Service, Status,
+};
+use iec61158_core::{ConfigError, Writer};
+use iec61158_hal::Instant;
+
+/// A request may lie inside a Multiple_Service_Packet inside an Unconnected_Send, and no deeper.
+const MAX_NESTING: u8 = 2;
+
+/// What the application must know.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Event {
+    /// A client has written this assembly, once or more.
+    AssemblyWritten(InstanceId),
+}
+
+/// The Identity, Message Router, Assembly and Connection Manager objects, and the way to all others.
+#[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Router<'a> {
+    pub(crate) identity: IdentityObject<'a>,
+    pub(crate) manager: Manager<'a>,
+    assemblies: Assemblies<'a>,
+}
+
+/// The circumstances of a request.
+struct Context<'a> {
+    now: Instant,
+    origin: Origin,
+    objects: &'a mut dyn Objects,
+    nesting: u8,
+    /// Octets to leave free for the replies that must follow this one.
+    reserved: usize,
+}
+
+impl<'a> Router<'a> {
+    /// A router with room for as many class 3 connections as `connections` has elements.
+    ///
+    /// They share `replies` equally, each keeping its last reply there in case the request is
+    /// repeated. That share is the largest connection size granted; 504 octets suit most clients.
+    pub fn new(
+        identity: Identity<'a>,
+        assemblies: &'a mut [Assembly<'a>],
+        connections: &'a mut [Connection],
+        replies: &'a mut [u8],
+    ) -> Result<Self, ConfigError> {
+        identity.check()?;
+        Ok(Self {
+            identity: IdentityObject {
+                identity,
+                faults: Faults::empty(),
+                configuration_bad: false,
+                reset: None,
+            },
+            manager: Manager::new(connections, replies)?,
+            assemblies: Assemblies::new(assemblies)?,
+        })
+    }
+
+    /// Serves an unconnected request, and gives the length of the reply. Every request gets one,
+    /// if `reply` has four octets or more.
+    #[inline]
+    pub fn handle_request(
+        &mut self,
+        now: Instant,
+        origin: Origin,
+        request: &[u8],
+        objects: &mut dyn Objects,
+        reply: &mut [u8],
+    ) -> usize {
+        let mut out = Writer::new(reply);
+        self.answer(
+            &mut Context { now, origin, objects, nesting: 0, reserved: 0 },
+            request,
+            &mut out,
+        );
+        out.finish().unwrap_or(0)
+    }
+
+    /// Serves a class 3 packet, which is a sequence count and a request, and writes the packet to
+    /// send back. Gives the connection ID to send it under and its length, or `None` if `origin`
+    /// has no such connection. A repeated count gets the last reply again, and nothing is done.
+    pub fn handle_connected(
+        &mut self,
+        now: Instant,
+        origin: Origin,
+        (id, packet): (ConnectionId, &[u8]),
+        objects: &mut dyn Objects,
+        reply: &mut [u8],
+    ) -> Option<(ConnectionId, usize)> {
+        let (sequence, request) = packet.split_first_chunk::<2>()?;
+        let (reply_id, size, last_reply) = self.manager.use_connection(now, origin, id)?;
+        let size = size.min(reply.len());
+        let mut out = Writer::new(reply.get_mut(..size)?);
+        if last_reply.first_chunk() == Some(sequence) {
+            out.bytes(last_reply);
+        } else {
+            let context = &mut Context { now, origin, objects, nesting: 0, reserved: 0 };
+            self.answer(context, request, out.bytes(sequence));
+            self.manager.remember_reply(origin, id, out.written());
+        }
+        Some((reply_id, out.finish().ok()?))
+    }
+
+    /// Closes the connections of an origin that has gone.
+    pub fn handle_close(&mut self, origin: Origin) {
+        self.manager.close_all(origin);
+    }
+
+    /// Closes one connection whose watchdog has run out, and gives its origin. Call it until it
+    /// gives `None`.
+    pub fn handle_timeout(&mut self, now: Instant) -> Option<Origin> {
+        self.manager.expire(now)
+    }
+
+    /// When a watchdog next runs out.
+    pub fn poll_at(&self) -> Option<Instant> {
+        self.manager.poll_at()
+    }
+
+    /// The next thing that the application must know.
+    pub fn poll_event(&mut self) -> Option<Event> {
+        self.assemblies.take_written().map(Event::AssemblyWritten)
+    }
+
+    /// Takes a reset that a client has asked for, to be carried out once the reply has left.
+    pub const fn poll_reset(&mut self) -> Option<Reset> {
+        self.identity.reset.take()
+    }
+
+    /// Sets the faults that the Identity object reports, and whether their cause is a stored
+    /// configuration that cannot be used.
+    pub const fn set_faults(&mut self, faults: Faults, configuration_bad: bool) {
+        (self.identity.faults, self.identity.configuration_bad) = (faults, configuration_bad);
+    }
+
+    /// Who the device is.
+    pub const fn identity(&self) -> &Identity<'a> {
+        &self.identity.identity
+    }
+
+    /// The assemblies.
+    pub const fn assemblies(&mut self) -> &mut Assemblies<'a> {
+        &mut self.assemblies
+    }
+
+    /// How many connections are open.
+    pub fn connection_count(&self) -> u16 {
+        self.manager.origins().fold(0, |count, _| count.saturating_add(1))
+    }
+
+    /// Appends the whole reply to `message`, and gives its status.
+    fn answer(
+        &mut self,
+        context: &mut Context<'_>,
+        message: &[u8],
+        out: &mut Writer<'_>,
+    ) -> Status {
+        let (start, code) = (out.position(), message.first().copied().unwrap_or(0));
+        write_reply_header(out, code, Status::SUCCESS);
+        let outcome = match Message::parse(message) {
+            Ok(Message::Request { service, path, data }) => match Path::parse(path) {
+                Ok(path) => self.route(context, &Request { service, path, data }, start, out),
+                Err(_) => Err(Status::PATH_SEGMENT_ERROR),
+            },
+            Ok(Message::Reply(_)) => Err(Status::SERVICE_NOT_SUPPORTED),
+            Err(_) => Err(Status::INVALID_PATH_SIZE),
+        };
+        let fits = |out: &Writer<'_>| out.finish().is_ok() && out.room() >= context.reserved;
+        let mut status = match outcome {
+            Ok(status) if fits(out) => {
+                out.patch(start.wrapping_add(2), &[status.general()]);
+                return status;
+            }
+            Ok(_) => Status::REPLY_TOO_LARGE,
+            Err(status) => status,
+        };
+        for _ in 0..2 {
+            out.rewind(start);
+            write_reply_header(out, code, status);
+            if fits(out) {
+                break;
+            }
+            status = Status::new(status.general());
+        }
+        status
+    }
+
+    /// Carries out a request whose reply starts at `start` and has its header written.
+    #[inline]
+    fn route(
+        &mut self,
+        context: &mut Context<'_>,
+        request: &Request<'_>,
+        start: usize,
+        out: &mut Writer<'_>,
+    ) -> Outcome {
+        if let Some(key) = &request.path.key {
+            self.identity()
+                .match_key(key)
+                .map_err(|word| Status::KEY_FAILURE.with_extended(word))?;
+        }
+        let first = request.path.instance == InstanceId(1);
+        match (request.path.class, request.service) {
+            (ClassId::IDENTITY, _) => common::serve(&mut self.identity, request, out),
+            (ClassId::ASSEMBLY, _) => common::serve(&mut self.assemblies, request, out),
+            (ClassId::MESSAGE_ROUTER, Service::MULTIPLE_SERVICE_PACKET) if first => {
+                self.answer_each(context, request.data, out)
+            }
+            (ClassId::MESSAGE_ROUTER, _) => self.describe(context, request, out),
+            (ClassId::CONNECTION_MANAGER, Service::UNCONNECTED_SEND) if first => {
+                self.unwrap(context, request.data, start, out)
+            }
+            (ClassId::CONNECTION_MANAGER, Service::FORWARD_OPEN | Service::LARGE_FORWARD_OPEN)
+                if first =>
+            {
+                let identity = &self.identity.identity;
+                self.manager.open(context.now, context.origin, identity, request, start, out)
+            }
+            (ClassId::CONNECTION_MANAGER, Service::FORWARD_CLOSE) if first => {
+                self.manager.close(request, start, out)
+            }
+            (ClassId::CONNECTION_MANAGER, _) => common::serve(&mut self.manager, request, out),
+            (class, _) => {
+                let objects = &mut *context.objects;
+                let index = (0..objects.count())
+                    .find(|&at| objects.nth(at).is_some_and(|it| it.class().id == class));
+                let object = index.and_then(|index| objects.nth(index));
+                common::serve(object.ok_or(Status::PATH_DESTINATION_UNKNOWN)?, request, out)
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn describe(
+        &self,
+        context: &mut Context<'_>,
+        request: &Request<'_>,
+        out: &mut Writer<'_>,
+    ) -> Outcome {
+        let mut directory =
+            Directory::new(context.objects, self.manager.capacity(), self.connection_count());
+        common::serve(&mut directory, request, out)
+    }
+
+    /// Serves a Multiple_Service_Packet. Nothing is done unless each request can get a status.
+    fn answer_each(
+        &mut self,
+        outer: &mut Context<'_>,
+        data: &[u8],
+        out: &mut Writer<'_>,
+    ) -> Outcome {
+        let messages = Message::embedded(data).map_err(|_| Status::INVALID_PARAMETER)?;
+        let (base, count) = (out.position(), messages.len() as u16);
+        let mut context = outer.nested()?;
+        context.reserved = context.reserved.saturating_add(usize::from(count) * REPLY_HEADER_LEN);
+        let mut offset_at = out.u16_le(count).position();
+        out.zeros(usize::from(count) * 2);
+        Status::REPLY_TOO_LARGE.unless(out.room() >= context.reserved)?;
+        let mut outcome = Status::SUCCESS;
+        for message in messages {
+            out.patch(offset_at, &(out.position().wrapping_sub(base) as u16).to_le_bytes());
+            offset_at = offset_at.wrapping_add(2);
+            context.reserved = context.reserved.saturating_sub(REPLY_HEADER_LEN);
+            if self.answer(&mut context, message, out) != Status::SUCCESS {
+                outcome = Status::EMBEDDED_SERVICE_ERROR;
+            }
+        }
+        Ok(outcome)
+    }
+
+    /// Serves an Unconnected_Send whose route ends here, by giving the inner reply as it is.
+    fn unwrap(
+        &mut self,
+        outer: &mut Context<'_>,
+        data: &[u8],
+        start: usize,
+        out: &mut Writer<'_>,
+    ) -> Outcome {
+        let send = UnconnectedSend::parse(data)?;
+        let mut context = outer.nested()?;
+        out.rewind(start);
+        Ok(match send.check_route() {
+            Ok(()) => self.answer(&mut context, send.message, out),
+            Err(status) => {
+                write_reply_header(out, Service::UNCONNECTED_SEND.0, status);
+                out.bytes(&[(send.route.len() / 2) as u8, 0]);
+                status
+            }
+        })
+    }
+}
+
+impl Context<'_> {
+    fn nested(&mut self) -> Result<Context<'_>, Status> {
+        Status::RESOURCE_UNAVAILABLE.unless(self.nesting < MAX_NESTING)?;
+        Ok(Context { objects: self.objects, nesting: self.nesting.wrapping_add(1), ..*self })
+    }
+}
