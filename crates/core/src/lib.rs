@@ -28,12 +28,14 @@ pub mod sequence;
 mod error;
 mod jitter;
 mod reader;
+mod text;
 mod timers;
 mod writer;
 
 pub use error::{BufferTooSmall, ConfigError, DecodeError};
 pub use jitter::Jitter;
 pub use reader::Reader;
+pub use text::Text;
 pub use timers::{Timer, Timers};
 pub use writer::Writer;
 

@@ -1,0 +1,419 @@
+//! The path of each frame between the link and the machines of an IP interface.
+
+use super::address::Address;
+use super::outbox::{Outbox, Wire};
+use super::{Config, Datagram, Route, Status, Storage, Streams};
+use crate::link::{Frame, Reception};
+use crate::{Addressing, Ipv4Config, Link, Marking, dhcp};
+use core::fmt;
+use core::net::{Ipv4Addr, SocketAddrV4};
+use iec61158_acd::{Acd, Arp, Conflict, Operation};
+use iec61158_core::ethernet::{EtherType, Header};
+use iec61158_core::{ConfigError, Jitter, Writer};
+use iec61158_hal::mac::MAX_FRAME_LEN;
+use iec61158_hal::{Duration, Instant, Mac, MacAddress, Port};
+use smoltcp::iface::{self, Interface, PollResult};
+use smoltcp::wire::{EthernetAddress, IpCidr, IpProtocol, Ipv4Packet, TcpPacket};
+
+/// Frames taken in, and rounds of sending, in one call.
+const BUDGET: usize = 16;
+const BUSY_RETRY: Duration = Duration::from_micros(200);
+const ALL_HOSTS: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 1);
+
+/// An IP interface on all the ports of a `Mac`.
+///
+/// One round is [`receive`](Self::receive), the service's work on [`streams`](Self::streams),
+/// and [`transmit`](Self::transmit). The next is due at [`poll_at`](Self::poll_at), or when a
+/// frame arrives or a link changes.
+pub struct Stack<'a> {
+    inbox: &'a mut [u8; MAX_FRAME_LEN],
+    inner: Inner<'a>,
+}
+
+struct Inner<'a> {
+    config: Config,
+    link: Link,
+    address: Address,
+    ip: Interface,
+    /// The address, prefix length and gateway that smoltcp has.
+    installed: Option<(Ipv4Addr, u8, Ipv4Addr)>,
+    streams: Streams<'a>,
+    outbox: Outbox<'a>,
+    /// Frames may be waiting that the budget did not allow.
+    behind: bool,
+    poll_at: Option<Instant>,
+}
+
+impl<'a> Stack<'a> {
+    /// A stack that has sent nothing yet.
+    pub fn new<const CLIENTS: usize, const WINDOW: usize>(
+        config: Config,
+        storage: &'a mut Storage<'a, CLIENTS, WINDOW>,
+        mac: &mut dyn Mac,
+    ) -> Result<Self, ConfigError> {
+        check(&config)?;
+        ConfigError::unless(
+            matches!(WINDOW, 64..=0xFFFF),
+            "TCP window",
+            "must be 64 to 65535 octets",
+        )?;
+        let Storage { sockets, slots, windows, frames: [inbox, buffer] } = storage;
+        let (mut link, mut outbox) = (Link::new(mac)?, Outbox { buffer, waiting: None });
+        link.join(mac, MacAddress::for_ipv4_group(ALL_HOSTS))?;
+        let mut settings = iface::Config::new(EthernetAddress(link.address().octets()).into());
+        settings.random_seed = Jitter::for_station(link.address()).next_u32().into();
+        let service = (config.port, config.marking);
+        let wire = &mut Wire { received: None, link: &mut link, mac, outbox: &mut outbox, service };
+        let windows = windows
+            .iter_mut()
+            .map(|[inward, outward]| [inward.as_mut_slice(), outward.as_mut_slice()]);
+        let inner = Inner {
+            ip: Interface::new(settings, wire, smoltcp_time(Instant::ZERO)),
+            address: Address::new(link.address(), config.addressing, config.acd)?,
+            streams: Streams::new(sockets, slots, windows),
+            config,
+            link,
+            outbox,
+            installed: None,
+            behind: false,
+            poll_at: Some(Instant::ZERO),
+        };
+        Ok(Self { inbox, inner })
+    }
+
+    /// Takes new settings. Connections last unless the address, mask or gateway changes.
+    pub fn configure(
+        &mut self,
+        now: Instant,
+        config: Config,
+        mac: &mut dyn Mac,
+    ) -> Result<(), ConfigError> {
+        check(&config)?;
+        let inner = &mut self.inner;
+        let stays = match (&config.addressing, inner.installed) {
+            (Addressing::Static(wanted), installed) => installed == Some(essentials(wanted)),
+            (other, _) => *other == inner.address.addressing,
+        };
+        if !stays {
+            inner.reset_connections(now, mac);
+        }
+        inner.config = config;
+        inner.address.set_addressing(now, config.addressing);
+        inner.install(now);
+        Ok(())
+    }
+
+    /// Resets every connection, and starts again from `config` as after a power cut.
+    pub fn restart(
+        &mut self,
+        now: Instant,
+        config: Config,
+        mac: &mut dyn Mac,
+    ) -> Result<(), ConfigError> {
+        check(&config)?;
+        let inner = &mut self.inner;
+        inner.reset_connections(now, mac);
+        inner.config = config;
+        inner.address = Address::new(inner.link.address(), config.addressing, config.acd)?;
+        for port in (0..inner.link.port_count()).map(Port::new) {
+            inner.address.handle_link(now, port, inner.link.state(port), inner.link.is_up());
+        }
+        inner.install(now);
+        Ok(())
+    }
+
+    /// Takes in link changes, deadlines and up to 16 frames. Each datagram for the device, other
+    /// than DHCP's, goes to `on_datagram` with the device's address.
+    pub fn receive(
+        &mut self,
+        now: Instant,
+        mac: &mut dyn Mac,
+        on_datagram: &mut dyn FnMut(Datagram<'_>, Ipv4Addr),
+    ) {
+        let inner = &mut self.inner;
+        for _ in 0..inner.link.port_count() {
+            let Some((port, link)) = inner.link.poll_link(mac) else { break };
+            inner.address.handle_link(now, port, link, inner.link.is_up());
+        }
+        inner.address.handle_timeout(now);
+        inner.install(now);
+        inner.behind = (0..BUDGET).all(|_| {
+            // smoltcp may answer a frame at once, so it needs the outbox.
+            inner.outbox.flush(&mut inner.link, mac)
+                && match inner.link.receive(mac, self.inbox) {
+                    Reception::Idle => false,
+                    Reception::Dropped => true,
+                    Reception::Frame(frame) => {
+                        inner.dispatch(now, mac, &frame, on_datagram);
+                        true
+                    }
+                }
+        });
+    }
+
+    /// The TCP connections, and the link for those who report on it meanwhile.
+    pub fn streams(&mut self) -> (&mut Streams<'a>, &Link) {
+        (&mut self.inner.streams, &self.inner.link)
+    }
+
+    /// Sends one datagram, if the MAC has room and `fill` makes one. `fill` writes a payload of
+    /// up to 1472 octets and gives its route and length. Returns whether it made one, which
+    /// without a usable address is dropped.
+    pub fn send_datagram(
+        &mut self,
+        mac: &mut dyn Mac,
+        fill: impl FnOnce(&mut [u8]) -> Option<(Route, usize)>,
+    ) -> bool {
+        let Inner { link, outbox, address, .. } = &mut self.inner;
+        let Some((route, len)) = outbox.room(link, mac).and_then(fill) else { return false };
+        if let Some(config) = address.usable() {
+            outbox.send_datagram(link, mac, config.address, &route, len);
+        }
+        true
+    }
+
+    /// Sends what the machines have waiting.
+    pub fn transmit(&mut self, now: Instant, mac: &mut dyn Mac) {
+        let inner = &mut self.inner;
+        inner.send_arp(now, mac);
+        inner.install(now);
+        inner.send_dhcp(now, mac);
+        inner.streams.handle_timeout(now);
+        inner.send_ip(now, mac);
+        inner.streams.tend(now, inner.config.port);
+
+        let ip = inner
+            .installed
+            .and_then(|_| inner.ip.poll_at(smoltcp_time(now), &inner.streams.sockets));
+        let ip = ip.map(|at| Instant::from_micros(at.total_micros().max(0) as u64));
+        let deadlines =
+            [ip, inner.address.poll_at(), inner.streams.poll_at(), inner.behind.then_some(now)];
+        inner.poll_at = deadlines.into_iter().flatten().min();
+    }
+
+    /// Whether a frame waits for the MAC, so that nothing else can be sent.
+    pub const fn is_blocked(&self) -> bool {
+        self.inner.outbox.waiting.is_some()
+    }
+
+    /// When the round after the one at `now` is due.
+    pub fn poll_at(&self, now: Instant) -> Option<Instant> {
+        if self.is_blocked() { Some(now + BUSY_RETRY) } else { self.inner.poll_at }
+    }
+
+    /// The latest conflict, once.
+    pub const fn poll_conflict(&mut self) -> Option<Conflict> {
+        self.inner.address.conflict.take()
+    }
+
+    /// The state of the address.
+    pub fn status(&self) -> Status {
+        self.inner.address.status()
+    }
+
+    /// Receives the datagrams of `group`, and tells routers so by IGMP. smoltcp has room for four
+    /// groups unless the application chooses more.
+    pub fn join(&mut self, mac: &mut dyn Mac, group: Ipv4Addr) -> Result<(), ConfigError> {
+        let refused =
+            ConfigError::new("multicast group", "must be of class D, and fit smoltcp's table");
+        self.inner.ip.join_multicast_group(group).map_err(|_| refused)?;
+        self.inner.link.join(mac, MacAddress::for_ipv4_group(group))
+    }
+}
+
+impl Inner<'_> {
+    fn dispatch(
+        &mut self,
+        now: Instant,
+        mac: &mut dyn Mac,
+        frame: &Frame<'_>,
+        on_datagram: &mut dyn FnMut(Datagram<'_>, Ipv4Addr),
+    ) {
+        match frame.header.ether_type {
+            EtherType::ARP => {
+                self.address.acd.handle_frame(now, frame.port, frame.octets);
+                self.address.settle(now);
+                self.install(now);
+                // smoltcp would answer a rival's announcement, which is for ACD alone to do.
+                let ours = self.installed.map(|(address, ..)| address);
+                if Arp::parse(frame.payload()).is_ok_and(|arp| Some(arp.sender.1) != ours) {
+                    self.ingest(now, mac, frame.octets);
+                }
+                self.send_arp(now, mac);
+            }
+            EtherType::IPV4 => {
+                let Ok(packet) = Ipv4Packet::new_checked(frame.payload()) else { return };
+                match packet.next_header() {
+                    IpProtocol::Udp => {
+                        if let Some(datagram) = Datagram::parse(frame.header.source, &packet) {
+                            self.deliver(now, datagram, on_datagram);
+                        }
+                    }
+                    IpProtocol::Icmp if !self.config.icmp => {}
+                    _ => {
+                        self.learn_caller(now, mac, frame.header.source, &packet);
+                        self.ingest(now, mac, frame.octets);
+                    }
+                }
+            }
+            _ => self.link.count_unknown_protocol(frame.port),
+        }
+    }
+
+    fn deliver(
+        &mut self,
+        now: Instant,
+        datagram: Datagram<'_>,
+        on_datagram: &mut dyn FnMut(Datagram<'_>, Ipv4Addr),
+    ) {
+        let (from, to) = (*datagram.source.ip(), *datagram.destination.ip());
+        if datagram.destination.port() == dhcp::CLIENT_PORT {
+            self.address.client.handle_message(now, datagram.via, datagram.payload);
+            self.address.settle(now);
+            self.install(now);
+        } else if let Some(config) = self.address.usable() {
+            let everyone =
+                |address: Ipv4Addr| address.is_broadcast() || address == config.broadcast();
+            let answerable = !(everyone(from)
+                || from.is_multicast()
+                || from.is_unspecified()
+                || datagram.source.port() == 0);
+            if answerable
+                && (to == config.address || everyone(to) || self.ip.has_multicast_group(to))
+            {
+                on_datagram(datagram, config.address);
+            }
+        }
+    }
+
+    /// Tells smoltcp the Ethernet address of a neighbour that is opening a connection. smoltcp
+    /// asks for one address a second in all, and a vanished client could use up every turn.
+    fn learn_caller(
+        &mut self,
+        now: Instant,
+        mac: &mut dyn Mac,
+        caller: MacAddress,
+        packet: &Ipv4Packet<&[u8]>,
+    ) {
+        let calling = packet.next_header() == IpProtocol::Tcp
+            && TcpPacket::new_checked(packet.payload()).is_ok_and(|segment| segment.syn())
+            && packet.verify_checksum();
+        if calling {
+            let (sender, target) =
+                ((caller, packet.src_addr()), (self.link.address(), packet.dst_addr()));
+            let mut frame = [0; Header::LEN + Arp::LEN];
+            Arp { operation: Operation::Reply, sender, target }
+                .write_frame(target.0, &mut Writer::new(&mut frame));
+            self.ingest(now, mac, &frame);
+        }
+    }
+
+    fn ingest(&mut self, now: Instant, mac: &mut dyn Mac, frame: &[u8]) {
+        if self.installed.is_some() {
+            let Self { link, outbox, config, .. } = self;
+            let wire = &mut Wire {
+                received: Some(frame),
+                link,
+                mac,
+                outbox,
+                service: (config.port, config.marking),
+            };
+            self.ip.poll_ingress_single(smoltcp_time(now), wire, &mut self.streams.sockets);
+        }
+    }
+
+    /// Gives smoltcp the parameters that may be used now, and ends all that used earlier ones.
+    fn install(&mut self, now: Instant) {
+        let wanted = self.address.usable().map(essentials);
+        if self.installed == wanted {
+            return;
+        }
+        if core::mem::replace(&mut self.installed, wanted).is_some() {
+            self.outbox.waiting = None;
+        }
+        self.streams.abort_all();
+        self.streams.tend(now, self.config.port);
+        self.ip.update_ip_addrs(|addresses| {
+            addresses.clear();
+            addresses.extend(
+                wanted.map(|(address, prefix_len, _)| IpCidr::new(address.into(), prefix_len)),
+            );
+        });
+        let routes = self.ip.routes_mut();
+        routes.remove_default_ipv4_route();
+        if let Some((.., gateway)) = wanted.filter(|(.., gateway)| !gateway.is_unspecified()) {
+            // The table has room, since its only route has just been removed.
+            let _ = routes.add_default_ipv4_route(gateway);
+        }
+    }
+
+    fn reset_connections(&mut self, now: Instant, mac: &mut dyn Mac) {
+        self.streams.abort_all();
+        self.send_ip(now, mac);
+    }
+
+    fn send_arp(&mut self, now: Instant, mac: &mut dyn Mac) {
+        while self.outbox.flush(&mut self.link, mac)
+            && let Some(Acd::FRAME_LEN) = self.address.acd.poll_transmit(now, self.outbox.buffer)
+        {
+            self.outbox.send(&mut self.link, mac, Acd::FRAME_LEN, Marking::default());
+        }
+    }
+
+    fn send_dhcp(&mut self, now: Instant, mac: &mut dyn Mac) {
+        let Some(room) = self.outbox.room(&mut self.link, mac) else { return };
+        let (mut out, usable) = (Writer::new(room), self.installed.is_some());
+        if let Some(way) = self.address.client.poll_transmit(
+            now,
+            self.config.host_name.as_bytes(),
+            usable,
+            &mut out,
+        ) {
+            let route = Route::new(
+                dhcp::CLIENT_PORT,
+                SocketAddrV4::new(way.destination, dhcp::SERVER_PORT),
+                way.via,
+            );
+            let len = out.position();
+            self.outbox.send_datagram(&mut self.link, mac, way.source, &route, len);
+        }
+    }
+
+    fn send_ip(&mut self, now: Instant, mac: &mut dyn Mac) {
+        let Self { link, outbox, config, ip, streams, .. } = self;
+        if self.installed.is_some() && outbox.flush(link, mac) {
+            let wire = &mut Wire {
+                received: None,
+                link,
+                mac,
+                outbox,
+                service: (config.port, config.marking),
+            };
+            let _ = (0..BUDGET).all(|_| {
+                ip.poll_egress(smoltcp_time(now), wire, &mut streams.sockets) != PollResult::None
+            });
+        }
+    }
+}
+
+fn check(config: &Config) -> Result<(), ConfigError> {
+    ConfigError::unless(config.port != 0, "TCP port", "must not be 0")?;
+    match &config.addressing {
+        Addressing::Static(parameters) => parameters.check(),
+        _ => Ok(()),
+    }
+}
+
+const fn essentials(config: &Ipv4Config) -> (Ipv4Addr, u8, Ipv4Addr) {
+    (config.address, config.prefix_len(), config.gateway)
+}
+
+fn smoltcp_time(now: Instant) -> smoltcp::time::Instant {
+    smoltcp::time::Instant::from_micros(now.as_micros() as i64)
+}
+
+impl fmt::Debug for Stack<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Stack").field("status", &self.status()).finish_non_exhaustive()
+    }
+}

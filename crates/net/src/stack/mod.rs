@@ -1,0 +1,19 @@
+//! A device's IP interface, with one TCP service and its datagrams.
+//!
+//! smoltcp does TCP, ICMP, IGMP and the asking and answering of ARP. Datagrams go round its
+//! sockets: each is answered through the neighbour that it came from, so that a peer which has
+//! stopped answering ARP cannot hold up the others, and a tool on another subnet is answered too.
+//! Fragmented datagrams are dropped.
+
+mod address;
+mod config;
+mod datagram;
+mod interface;
+mod outbox;
+mod streams;
+
+pub use address::Status;
+pub use config::{Config, Storage};
+pub use datagram::{Datagram, Route};
+pub use interface::Stack;
+pub use streams::Streams;
