@@ -22,9 +22,7 @@ pub(crate) fn serve(
     }
     let attribute = path.attribute.ok_or(Status::PATH_SEGMENT_ERROR);
     match request.service {
-        _ if within => {
-            object.service(request, out)
-        }
+        _ if within => object.service(request, out),
         Service::GET_ATTRIBUTE_SINGLE => get(object, instance, attribute?, out),
         Service::SET_ATTRIBUTE_SINGLE => set(object, instance, attribute?, request.data),
         Service::GET_ATTRIBUTES_ALL if instance == InstanceId::CLASS => {

@@ -51,6 +51,11 @@ impl Class {
     pub const fn id(&self) -> ClassId {
         self.id
     }
+
+    /// How many instances there are.
+    pub const fn instances(&self) -> u16 {
+        self.instances
+    }
 }
 
 /// A class of CIP objects with all its instances. Only the first two methods are needed.

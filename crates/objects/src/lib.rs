@@ -1,4 +1,8 @@
-//! The management objects of IEC 61158-4-2 clause 7.
+//! The management objects of IEC 61158-4-2:2023 clause 7.
+//!
+//! [`ethernet::Management`] holds those of an EtherNet/IP port: TCP/IP Interface (7.5), Ethernet
+//! Link (7.6), QoS (7.10) and Port (7.11). They keep no copy of what they report, but ask the live
+//! interface during each request. Most devices get them through `iec61158-node`.
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -9,3 +13,8 @@
 
 #[cfg(feature = "dlr")]
 pub mod dlr;
+pub mod ethernet;
+
+mod connection_point;
+mod persistent;
+mod port;

@@ -103,26 +103,33 @@ impl<'a> Server<'a> {
 
     /// A server for as many clients as `sessions` has elements.
     ///
-    /// `buffer` is cut into one part for each client and one more. A part is the longest message
-    /// either way; a longer request is skipped and refused. It must hold 128 to 65,535 octets, and
-    /// [`OVERHEAD`](Self::OVERHEAD) more than the router's largest connection.
+    /// `scratch` is as long as the longest message either way; a longer request is skipped and
+    /// refused. That must be 128 to 65,535 octets, and [`OVERHEAD`](Self::OVERHEAD) more than the
+    /// router's largest connection. `buffers` has as many octets again for each client.
     pub fn new(
         router: Router<'a>,
         sessions: &'a mut [Session],
-        buffer: &'a mut [u8],
+        buffers: &'a mut [u8],
+        scratch: &'a mut [u8],
     ) -> Result<Self, ConfigError> {
         ConfigError::unless(
             matches!(sessions.len(), 1..=0xFFFF),
             "clients",
             "must number 1 to 65535",
         )?;
-        let part = buffer.len().checked_div(sessions.len().wrapping_add(1)).unwrap_or(0);
         let least = (usize::from(router.manager.max_size) + Self::OVERHEAD).max(128);
-        let parts = buffer.split_at_mut_checked(part).filter(|_| (least..=0xFFFF).contains(&part));
-        let (scratch, buffers) = parts.ok_or(ConfigError::new(
+        let rule = "must be 128 to 65535 octets, and 44 more than the largest connection";
+        ConfigError::unless(
+            (least..=0xFFFF).contains(&scratch.len()),
+            "the longest message",
+            rule,
+        )?;
+        let enough = buffers.len() >= sessions.len().saturating_mul(scratch.len());
+        ConfigError::unless(
+            enough,
             "message buffers",
-            "must each have 128 to 65535 octets, and 44 more than the largest connection",
-        ))?;
+            "must hold the longest message for each client",
+        )?;
         sessions.fill(Session::EMPTY);
         Ok(Self {
             backlog: Backlog::new(router.identity().serial_number().0),
