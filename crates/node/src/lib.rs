@@ -1,4 +1,6 @@
-//! Finished IEC 61158 devices, each behind one poll.
+//! Finished IEC 61158 devices: the machines of one data link wired together behind one `poll`.
+//! Each is behind the feature of its name. Firmware, the simulator and the program on Linux all
+//! run this same code.
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -9,6 +11,8 @@
 
 #[cfg(feature = "dlr")]
 pub mod dlr;
+#[cfg(feature = "ethernet-ip")]
+pub mod ethernet_ip;
 #[cfg(feature = "pnet")]
 pub mod pnet;
 #[cfg(feature = "type17")]
@@ -19,3 +23,7 @@ pub mod type2;
 pub mod type22;
 #[cfg(feature = "type8")]
 pub mod type8;
+
+mod indicator;
+
+pub use indicator::{Indication, Indicator};

@@ -58,18 +58,29 @@ impl<'a> Node<'a> {
             let interface = channel.interface();
             match udp.address(interface) {
                 None if channel == Channel::B => station.handle_link(channel, LinkState::Down),
-                address if address != plan.address(node, channel) => return Err(OpenError::Address(channel)),
+                address if address != plan.address(node, channel) => {
+                    return Err(OpenError::Address(channel));
+                }
                 _ => {
                     let failed = |error| OpenError::Udp(channel, error);
                     udp.bind(interface, plan.port()).map_err(failed)?;
                     for scope in [Scope::Domain, Scope::Network] {
-                        udp.join(interface, plan.port(), plan.group(scope, channel)).map_err(failed)?;
+                        udp.join(interface, plan.port(), plan.group(scope, channel))
+                            .map_err(failed)?;
                     }
                 }
             }
         }
         let (incoming, outgoing) = ([0; MAX_PDU_LEN], [0; MAX_PDU_LEN]);
-        Ok(Self { station, incoming, outgoing, held: None, stuck: [false; 2], poll_again_at: None, unsent: 0 })
+        Ok(Self {
+            station,
+            incoming,
+            outgoing,
+            held: None,
+            stuck: [false; 2],
+            poll_again_at: None,
+            unsent: 0,
+        })
     }
 
     /// Takes what has arrived, runs the timers and sends what is due. Call it when a datagram
@@ -124,7 +135,8 @@ impl<'a> Node<'a> {
 
     fn transmit(&mut self, now: Instant, udp: &mut dyn Udp) {
         for _ in 0..BUDGET {
-            let next = self.held.take().or_else(|| self.station.poll_transmit(now, &mut self.outgoing));
+            let next =
+                self.held.take().or_else(|| self.station.poll_transmit(now, &mut self.outgoing));
             let Some(mut transmit) = next else { return };
             let payload = self.outgoing.get(..transmit.len).unwrap_or_default();
             let late = now > transmit.deadline;

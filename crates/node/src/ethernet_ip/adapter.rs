@@ -1,0 +1,389 @@
+//! The device above TCP and UDP: serving each request, saving what it changes, and only then
+//! replying and applying it.
+
+use super::config::Lent;
+use super::{AdapterStorage, Config, Event, Status, Transport};
+use crate::Indication;
+use core::net::Ipv4Addr;
+use core::task::{Poll, ready};
+use iec61158_acd::Conflict;
+use iec61158_cip::encapsulation::{Client, Peer, Server};
+use iec61158_cip::{self as cip, Assemblies, Assembly, Faults, Object, Reset, Router};
+use iec61158_core::{ConfigError, log};
+use iec61158_hal::store::{Store, StoreError};
+use iec61158_hal::{Duration, Instant};
+use iec61158_objects::ethernet::{Interface, Load, Management};
+
+/// Requests, or pieces of them, served for one client in one poll.
+const BUDGET: usize = 4;
+const STORE_STEP: Duration = Duration::from_millis(1);
+/// A write that takes longer has failed.
+const STORE_LIMIT: Duration = Duration::from_secs(5);
+/// The wait for a client to acknowledge a reply that may be the last to reach it.
+const DRAIN_LIMIT: Duration = Duration::from_millis(500);
+
+/// What the owner of the IP stack must now do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Change {
+    /// Apply the settings of [`Adapter::management`].
+    Settings,
+    /// Apply them and start afresh.
+    Restart,
+}
+
+/// While the adapter is not serving, requests wait in their transport.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    Serving,
+    /// The reply to `client`, if a client is the cause, is held back.
+    Storing {
+        client: Option<Client>,
+        until: Instant,
+        disrupts: bool,
+    },
+    Draining {
+        client: Client,
+        until: Instant,
+    },
+}
+
+/// What a poll works with.
+struct Surroundings<'a, 'object> {
+    now: Instant,
+    transport: &'a mut dyn Transport,
+    interface: &'a dyn Interface,
+    store: &'a mut dyn Store,
+    objects: &'a mut [&'object mut dyn Object],
+}
+
+/// An EtherNet/IP device on any IP stack.
+#[derive(Debug)]
+pub struct Adapter<'a> {
+    server: Server<'a>,
+    management: Management<'a>,
+    phase: Phase,
+    /// How many of the application's objects have finished saving.
+    objects_stored: usize,
+    settings_changed: bool,
+    reset: Option<Reset>,
+    faults: Faults,
+    conflicted: bool,
+    address: Option<Ipv4Addr>,
+    told_address: Option<Ipv4Addr>,
+    untold_conflict: Option<Conflict>,
+    untold_reset: Option<Reset>,
+    /// The client served first in the next poll.
+    turn: u16,
+    /// When to poll again for work that was left over.
+    resume_at: Option<Instant>,
+}
+
+impl<'a> Adapter<'a> {
+    /// An adapter with the settings that `store` holds.
+    pub fn new<const CLIENTS: usize, const CONNECTIONS: usize, const MESSAGE: usize>(
+        config: Config<'a>,
+        assemblies: &'a mut [Assembly<'a>],
+        storage: &'a mut AdapterStorage<CLIENTS, CONNECTIONS, MESSAGE>,
+        store: &mut dyn Store,
+    ) -> Result<Self, ConfigError> {
+        let Lent { sessions, connections, messages, scratch, replies } = storage.lend();
+        let router = Router::new(config.identity, assemblies, connections, replies)?;
+        Ok(Self {
+            server: Server::new(router, sessions, messages, scratch)?,
+            management: Management::new(config.port, store)?,
+            phase: Phase::Serving,
+            objects_stored: 0,
+            settings_changed: true,
+            reset: None,
+            faults: Faults::empty(),
+            conflicted: false,
+            address: None,
+            told_address: None,
+            untold_conflict: None,
+            untold_reset: None,
+            turn: 0,
+            resume_at: Some(Instant::ZERO),
+        })
+    }
+
+    /// Does a bounded share of the work that is due. `objects` are the application's own, and
+    /// must be the same in every call. The first poll asks for the settings to be applied.
+    pub fn poll(
+        &mut self,
+        now: Instant,
+        transport: &mut dyn Transport,
+        interface: &dyn Interface,
+        store: &mut dyn Store,
+        objects: &mut [&mut dyn Object],
+    ) -> Option<Change> {
+        let around = &mut Surroundings { now, transport, interface, store, objects };
+        self.resume_at = None;
+        self.server.handle_timeout(now);
+        if self.phase == Phase::Serving && self.management.poll_at().is_some_and(|at| at <= now) {
+            self.phase = Phase::Storing { client: None, until: now + STORE_LIMIT, disrupts: false };
+        }
+        self.advance_storing(around);
+        let capacity = self.server.capacity();
+        for client in (self.turn..capacity).chain(0..self.turn).map(Client) {
+            self.serve(around, client);
+        }
+        match self.phase {
+            Phase::Serving => {}
+            Phase::Storing { .. } => {
+                self.resume_at = Some(now + STORE_STEP);
+                return None;
+            }
+            Phase::Draining { client, until } => {
+                let delivered =
+                    !self.server.has_reply(client) && around.transport.is_flushed(client);
+                if !delivered && now < until {
+                    self.resume_at = Some(until);
+                    return None;
+                }
+                (self.phase, self.resume_at) = (Phase::Serving, Some(now));
+            }
+        }
+        self.apply(now)
+    }
+
+    /// Learns the address at which the device answers, and whether a conflict keeps it from one.
+    pub fn handle_address(&mut self, address: Option<Ipv4Addr>, conflicted: bool) {
+        (self.address, self.conflicted) = (address, conflicted);
+        self.report_faults();
+    }
+
+    /// Learns of an address conflict.
+    pub fn handle_conflict(&mut self, conflict: Conflict) {
+        self.management.handle_conflict(conflict);
+        self.untold_conflict = Some(conflict);
+    }
+
+    /// Takes a datagram for port 44818. `broadcast` tells whether it was for more than this device.
+    pub fn handle_datagram(&mut self, now: Instant, peer: Peer, broadcast: bool, octets: &[u8]) {
+        if self.management.udp_open() {
+            self.server.handle_datagram(now, peer, broadcast, octets);
+        }
+    }
+
+    /// Writes a datagram that is due into `buffer`, which needs 128 octets, and gives its
+    /// destination and length.
+    pub fn poll_datagram(&mut self, now: Instant, buffer: &mut [u8]) -> Option<(Peer, usize)> {
+        self.server.poll_datagram(now, buffer)
+    }
+
+    /// When to poll again if nothing arrives.
+    pub fn poll_at(&self) -> Option<Instant> {
+        let conflict = self.management.poll_at().filter(|_| self.phase == Phase::Serving);
+        Instant::earliest(self.resume_at, Instant::earliest(conflict, self.server.poll_at()))
+    }
+
+    /// The next thing that the application must know.
+    pub fn poll_event(&mut self) -> Option<Event> {
+        if let Some(reset) = self.untold_reset.take() {
+            Some(Event::Reset(reset))
+        } else if let Some(conflict) = self.untold_conflict.take() {
+            Some(Event::AddressConflict(conflict))
+        } else if core::mem::replace(&mut self.told_address, self.address) != self.address {
+            Some(self.address.map_or(Event::Offline, Event::Online))
+        } else {
+            match self.server.router_mut().poll_event()? {
+                cip::Event::AssemblyWritten(instance) => Some(Event::AssemblyWritten(instance)),
+                _ => None,
+            }
+        }
+    }
+
+    /// A copy of the state.
+    pub fn status(&self) -> Status {
+        let (faults, connections) = (self.all_faults(), self.server.router().connection_count());
+        Status {
+            address: self.address,
+            module: match faults {
+                _ if faults.contains(Faults::MAJOR_UNRECOVERABLE) => Indication::Red,
+                _ if faults.contains(Faults::MAJOR_RECOVERABLE) => Indication::FlashingRed,
+                _ => Indication::Green,
+            },
+            network: match (self.address, connections) {
+                _ if self.conflicted => Indication::Red,
+                (None, _) => Indication::Off,
+                (_, 0) => Indication::FlashingGreen,
+                _ => Indication::Green,
+            },
+            clients: self.server.client_count(),
+            connections,
+            store_fault: self.management.store_fault(),
+        }
+    }
+
+    /// The encapsulation's counters.
+    pub const fn counters(&self) -> &cip::encapsulation::Counters {
+        self.server.counters()
+    }
+
+    /// The assemblies.
+    pub const fn assemblies(&mut self) -> &mut Assemblies<'a> {
+        self.server.router_mut().assemblies()
+    }
+
+    /// The settings in force.
+    pub const fn management(&self) -> &Management<'a> {
+        &self.management
+    }
+
+    /// Sets the application's own faults, which join the stack's in the Identity object.
+    pub fn set_faults(&mut self, faults: Faults) {
+        self.faults = faults;
+        self.report_faults();
+    }
+
+    fn all_faults(&self) -> Faults {
+        let stopped = self.conflicted || self.management.store_fault().is_some();
+        self.faults | if stopped { Faults::MAJOR_RECOVERABLE } else { Faults::empty() }
+    }
+
+    fn report_faults(&mut self) {
+        let faults = self.all_faults();
+        self.server.router_mut().set_faults(faults, self.management.store_fault().is_some());
+    }
+
+    fn serve(&mut self, around: &mut Surroundings<'_, '_>, client: Client) {
+        match around.transport.peer(client) {
+            peer if peer == self.server.peer(client) => {}
+            Some(peer) => self.server.handle_open(around.now, client, peer),
+            None => self.server.handle_close(client),
+        }
+        if self.server.peer(client).is_none() {
+            return;
+        }
+        for _ in 0..BUDGET {
+            if !self.send_reply(around, client) {
+                return;
+            }
+            let taken = match self.phase {
+                _ if self.server.wants_close(client) => None,
+                Phase::Serving => self.take_request(around, client),
+                _ => return,
+            };
+            match taken {
+                Some(0) => return,
+                Some(_) => {}
+                None => {
+                    around.transport.close(client);
+                    return self.server.handle_close(client);
+                }
+            }
+        }
+        self.resume_at = Some(around.now);
+    }
+
+    /// Returns whether no reply is left waiting.
+    fn send_reply(&mut self, around: &mut Surroundings<'_, '_>, client: Client) -> bool {
+        let held =
+            matches!(self.phase, Phase::Storing { client: Some(cause), .. } if cause == client);
+        while self.server.has_reply(client) {
+            let mut sent = 0;
+            if !held {
+                around.transport.send(client, &mut |room| {
+                    sent = self.server.poll_transmit(client, room);
+                    sent
+                });
+            }
+            if sent == 0 {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Gives the octets taken, or `None` if the client has finished.
+    fn take_request(&mut self, around: &mut Surroundings<'_, '_>, client: Client) -> Option<usize> {
+        let (Self { server, management, .. }, now) = (&mut *self, around.now);
+        let mut taken = 0;
+        let open = around.transport.receive(client, &mut |octets| {
+            let load = Load {
+                tcp_connections: server.client_count(),
+                other_messages: server.other_messages_per_second(now),
+            };
+            let serve =
+                |objects: &mut dyn cip::Objects| server.handle_stream(now, client, octets, objects);
+            taken =
+                management.with_objects(around.interface, load, &mut &mut *around.objects, serve);
+            taken
+        });
+        if self.server.has_reply(client) {
+            self.after_request(around, client);
+        }
+        (open || taken > 0).then_some(taken)
+    }
+
+    fn after_request(&mut self, around: &mut Surroundings<'_, '_>, client: Client) {
+        self.reset = self.server.router_mut().poll_reset();
+        if let Some(reset) = self.reset {
+            around.objects.iter_mut().for_each(|object| object.reset(reset));
+            if reset == Reset::FactoryDefaults {
+                self.management.restore_defaults();
+            }
+        }
+        let changed = self.management.has_changes();
+        self.settings_changed |= changed;
+        let disrupts = self.reset.is_some() || changed && self.management.changes_disrupt();
+        self.phase =
+            Phase::Storing { client: Some(client), until: around.now + STORE_LIMIT, disrupts };
+        self.advance_storing(around);
+        if self.phase != Phase::Serving {
+            // The others go first when requests are taken again.
+            self.turn = client.0.wrapping_add(1) % self.server.capacity().max(1);
+        }
+    }
+
+    fn advance_storing(&mut self, around: &mut Surroundings<'_, '_>) {
+        let Phase::Storing { client, until, disrupts } = self.phase else { return };
+        let saved = match self.poll_store(around) {
+            Poll::Pending if around.now < until => return,
+            outcome => outcome == Poll::Ready(Ok(())),
+        };
+        (self.phase, self.objects_stored) = (Phase::Serving, 0);
+        if !saved {
+            log!(warn, "settings could not be stored");
+            self.management.abandon_changes();
+            self.reset = None;
+        }
+        match client {
+            Some(client) if !saved => self.server.overrule_reply(client, cip::Status::STORE_FAILED),
+            Some(client) if disrupts => {
+                self.phase = Phase::Draining { client, until: around.now + DRAIN_LIMIT }
+            }
+            _ => {}
+        }
+        self.report_faults();
+    }
+
+    /// Saves the application's objects and then our own, one write at a time.
+    fn poll_store(&mut self, around: &mut Surroundings<'_, '_>) -> Poll<Result<(), StoreError>> {
+        while let Some(object) = around.objects.get_mut(self.objects_stored) {
+            ready!(object.poll_store(around.store))?;
+            self.objects_stored += 1;
+        }
+        self.management.poll_store(around.now, around.store)
+    }
+
+    fn apply(&mut self, now: Instant) -> Option<Change> {
+        let change = match self.reset.take() {
+            Some(reset) => {
+                log!(info, "reset: {}", reset);
+                self.management.restart();
+                self.server.close_all();
+                (self.untold_reset, self.told_address, self.resume_at) =
+                    (Some(reset), None, Some(now));
+                Change::Restart
+            }
+            None if self.settings_changed => Change::Settings,
+            None => return None,
+        };
+        self.settings_changed = false;
+        self.server.set_inactivity_timeout(self.management.inactivity_timeout());
+        Some(change)
+    }
+}

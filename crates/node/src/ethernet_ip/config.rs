@@ -1,0 +1,118 @@
+//! The settings and the memory of a device.
+
+use iec61158_cip::Identity;
+use iec61158_cip::connection::Connection;
+use iec61158_cip::encapsulation::{Server, Session};
+use iec61158_hal::Port;
+use iec61158_net::{Addressing, stack};
+use iec61158_objects::ethernet::{self, Authority};
+
+/// What the firmware decides about a device.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Config<'a> {
+    pub(super) identity: Identity<'a>,
+    pub(super) port: ethernet::Config<'a>,
+}
+
+impl<'a> Config<'a> {
+    /// A device that uses `addressing` until a client sets another.
+    pub const fn new(identity: Identity<'a>, addressing: Addressing) -> Self {
+        Self { identity, port: ethernet::Config::new(addressing) }
+    }
+
+    /// Sets who decides the addressing. Unless that is the network, clients cannot change it.
+    pub const fn with_authority(self, authority: Authority) -> Self {
+        Self { port: self.port.with_authority(authority), ..self }
+    }
+
+    /// Sets the name in the Port object, of up to 64 octets.
+    pub const fn with_port_name(self, name: &'a str) -> Self {
+        Self { port: self.port.with_name(name), ..self }
+    }
+
+    /// Sets the label printed beside a socket, of up to 64 octets.
+    pub fn with_label(self, port: Port, label: &'a str) -> Self {
+        Self { port: self.port.with_label(port, label), ..self }
+    }
+}
+
+/// The memory of an [`Adapter`](super::Adapter) for `CLIENTS` TCP connections and `CONNECTIONS`
+/// class 3 connections.
+///
+/// `MESSAGE` is the longest encapsulation message, and 44 octets more than the largest connection.
+/// The default admits every size that a plain Forward_Open can ask for.
+#[derive(Debug)]
+pub struct AdapterStorage<
+    const CLIENTS: usize,
+    const CONNECTIONS: usize = CLIENTS,
+    const MESSAGE: usize = 556,
+> {
+    sessions: [Session; CLIENTS],
+    connections: [Connection; CONNECTIONS],
+    messages: [[u8; MESSAGE]; CLIENTS],
+    scratch: [u8; MESSAGE],
+    replies: [[u8; MESSAGE]; CONNECTIONS],
+}
+
+/// An [`AdapterStorage`] without its sizes.
+pub(super) struct Lent<'a> {
+    pub(super) sessions: &'a mut [Session],
+    pub(super) connections: &'a mut [Connection],
+    pub(super) messages: &'a mut [u8],
+    pub(super) scratch: &'a mut [u8],
+    pub(super) replies: &'a mut [u8],
+}
+
+impl<const CLIENTS: usize, const CONNECTIONS: usize, const MESSAGE: usize>
+    AdapterStorage<CLIENTS, CONNECTIONS, MESSAGE>
+{
+    /// Unused memory.
+    pub const fn new() -> Self {
+        Self {
+            sessions: [Session::EMPTY; CLIENTS],
+            connections: [Connection::EMPTY; CONNECTIONS],
+            messages: [[0; MESSAGE]; CLIENTS],
+            scratch: [0; MESSAGE],
+            replies: [[0; MESSAGE]; CONNECTIONS],
+        }
+    }
+
+    pub(super) fn lend(&mut self) -> Lent<'_> {
+        let Self { sessions, connections, messages, scratch, replies } = self;
+        let used = CONNECTIONS * MESSAGE.saturating_sub(Server::OVERHEAD);
+        let replies = replies.as_flattened_mut().get_mut(..used).unwrap_or_default();
+        Lent { sessions, connections, messages: messages.as_flattened_mut(), scratch, replies }
+    }
+}
+
+impl<const CLIENTS: usize, const CONNECTIONS: usize, const MESSAGE: usize> Default
+    for AdapterStorage<CLIENTS, CONNECTIONS, MESSAGE>
+{
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// The memory of a [`Device`](super::Device). The first three sizes are those of
+/// [`AdapterStorage`]; each TCP connection also buffers `WINDOW` octets each way.
+#[derive(Debug, Default)]
+pub struct Storage<
+    'a,
+    const CLIENTS: usize,
+    const CONNECTIONS: usize = CLIENTS,
+    const MESSAGE: usize = 556,
+    const WINDOW: usize = 556,
+> {
+    pub(super) adapter: AdapterStorage<CLIENTS, CONNECTIONS, MESSAGE>,
+    pub(super) stack: stack::Storage<'a, CLIENTS, WINDOW>,
+}
+
+impl<const CLIENTS: usize, const CONNECTIONS: usize, const MESSAGE: usize, const WINDOW: usize>
+    Storage<'_, CLIENTS, CONNECTIONS, MESSAGE, WINDOW>
+{
+    /// Unused memory.
+    pub const fn new() -> Self {
+        Self { adapter: AdapterStorage::new(), stack: stack::Storage::new() }
+    }
+}

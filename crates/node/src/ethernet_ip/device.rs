@@ -1,0 +1,192 @@
+//! The adapter on our own IP stack.
+
+use super::transport::OwnStreams;
+use super::{Adapter, Change, Config, Event, Status, Storage};
+use core::cell::RefCell;
+use iec61158_cip::encapsulation::{self, PORT, Peer};
+use iec61158_cip::{Assemblies, Assembly, Faults, Object};
+use iec61158_core::{ConfigError, log};
+use iec61158_hal::mac::PortSetting;
+use iec61158_hal::{Instant, Mac, Port, Store};
+use iec61158_net::Link;
+use iec61158_net::link::MAX_PORTS;
+use iec61158_net::stack::{self, Route, Stack};
+use iec61158_objects::ethernet::{Interface, Management, PortStatus, TrafficClass};
+
+/// A whole EtherNet/IP device on the ports of one `Mac`.
+///
+/// Call [`poll`](Self::poll) at [`poll_at`](Self::poll_at), and whenever a frame has arrived or a
+/// link has changed, always with the same `Mac`, `Store` and objects.
+#[derive(Debug)]
+pub struct Device<'a> {
+    adapter: Adapter<'a>,
+    stack: Stack<'a>,
+    /// What the driver has been told.
+    ports: [PortSetting; MAX_PORTS],
+    polled_at: Instant,
+}
+
+impl<'a> Device<'a> {
+    /// A device with the settings that `store` holds. It sends nothing until it is polled.
+    pub fn new<
+        const CLIENTS: usize,
+        const CONNECTIONS: usize,
+        const MESSAGE: usize,
+        const WINDOW: usize,
+    >(
+        config: Config<'a>,
+        assemblies: &'a mut [Assembly<'a>],
+        storage: &'a mut Storage<'a, CLIENTS, CONNECTIONS, MESSAGE, WINDOW>,
+        mac: &mut dyn Mac,
+        store: &mut dyn Store,
+    ) -> Result<Self, ConfigError> {
+        let adapter = Adapter::new(config, assemblies, &mut storage.adapter, store)?;
+        let stack = Stack::new(stack_config(adapter.management()), &mut storage.stack, mac)?;
+        Ok(Self { adapter, stack, ports: Default::default(), polled_at: Instant::ZERO })
+    }
+
+    /// Does a bounded share of the work that is due. `objects` are the application's own.
+    pub fn poll(
+        &mut self,
+        now: Instant,
+        mac: &mut dyn Mac,
+        store: &mut dyn Store,
+        objects: &mut [&mut dyn Object],
+    ) {
+        let Self { adapter, stack, .. } = self;
+        stack.receive(now, mac, &mut |datagram, local| {
+            if datagram.destination.port() == PORT {
+                let mut peer = Peer::new(datagram.source, local);
+                peer.via = datagram.via;
+                adapter.handle_datagram(
+                    now,
+                    peer,
+                    *datagram.destination.ip() != local,
+                    datagram.payload,
+                );
+            }
+        });
+        if let Some(conflict) = stack.poll_conflict() {
+            adapter.handle_conflict(conflict);
+        }
+
+        let ip = stack.status();
+        let (streams, link) = stack.streams();
+        let interface = OwnInterface { ip, link, mac: RefCell::new(mac) };
+        let change = adapter.poll(
+            now,
+            &mut OwnStreams(streams, ip.config.address),
+            &interface,
+            store,
+            objects,
+        );
+        if let Some(change) = change {
+            self.apply(now, mac, change);
+        }
+
+        let Self { adapter, stack, .. } = self;
+        let marking = adapter.management().qos().marking(TrafficClass::Explicit);
+        let mut reply = |room: &mut [u8]| {
+            let (peer, len) = adapter.poll_datagram(now, room)?;
+            Some((Route::new(PORT, peer.remote, peer.via).with_marking(marking), len))
+        };
+        while stack.send_datagram(mac, &mut reply) {}
+        stack.transmit(now, mac);
+
+        let ip = stack.status();
+        adapter.handle_address(ip.usable.then_some(ip.config.address), ip.conflicted);
+        self.polled_at = now;
+    }
+
+    /// When to poll again if no frame arrives and no link changes.
+    pub fn poll_at(&self) -> Option<Instant> {
+        let adapter = self.adapter.poll_at().filter(|_| !self.stack.is_blocked());
+        Instant::earliest(adapter, self.stack.poll_at(self.polled_at))
+    }
+
+    /// The next thing that the application must know.
+    pub fn poll_event(&mut self) -> Option<Event> {
+        self.adapter.poll_event()
+    }
+
+    /// A copy of the state.
+    pub fn status(&self) -> Status {
+        self.adapter.status()
+    }
+
+    /// The encapsulation's counters.
+    pub const fn counters(&self) -> &encapsulation::Counters {
+        self.adapter.counters()
+    }
+
+    /// The assemblies.
+    pub const fn assemblies(&mut self) -> &mut Assemblies<'a> {
+        self.adapter.assemblies()
+    }
+
+    /// The settings in force.
+    pub const fn management(&self) -> &Management<'a> {
+        self.adapter.management()
+    }
+
+    /// Sets the application's own faults, which join the stack's in the Identity object.
+    pub fn set_faults(&mut self, faults: Faults) {
+        self.adapter.set_faults(faults);
+    }
+
+    fn apply(&mut self, now: Instant, mac: &mut dyn Mac, change: Change) {
+        let management = self.adapter.management();
+        let applied = match change {
+            Change::Settings => self.stack.configure(now, stack_config(management), mac),
+            Change::Restart => self.stack.restart(now, stack_config(management), mac),
+        };
+        if let Err(error) = applied {
+            log!(error, "settings not applied: {}", error);
+        }
+        // Stored settings may come from a board with other ports.
+        for (port, told) in (0..mac.port_count()).map(Port::new).zip(&mut self.ports) {
+            let (mut setting, capabilities) =
+                (management.port_setting(port), mac.capabilities(port));
+            setting.disabled &= capabilities.can_disable && mac.port_count() > 1;
+            setting.forced = setting.forced.filter(|mode| capabilities.forced_modes.contains(mode));
+            if core::mem::replace(told, setting) != setting {
+                mac.configure(port, setting);
+            }
+        }
+    }
+}
+
+fn stack_config(management: &Management<'_>) -> stack::Config {
+    stack::Config::new(management.addressing(), PORT)
+        .with_host_name(management.host_name())
+        .with_acd(management.acd_enabled())
+        .with_icmp(management.icmp_enabled())
+        .with_marking(management.qos().marking(TrafficClass::Explicit))
+}
+
+/// Our own stack as the objects see it.
+struct OwnInterface<'a> {
+    ip: stack::Status,
+    link: &'a Link,
+    mac: RefCell<&'a mut dyn Mac>,
+}
+
+impl Interface for OwnInterface<'_> {
+    fn ip(&self) -> stack::Status {
+        self.ip
+    }
+
+    fn port_count(&self) -> u8 {
+        self.link.port_count()
+    }
+
+    fn port(&self, port: Port) -> PortStatus {
+        let mut status = PortStatus::default();
+        (status.address, status.counters) = (self.link.address(), self.link.counters(port));
+        if let Ok(mut mac) = self.mac.try_borrow_mut() {
+            (status.link, status.capabilities, status.media) =
+                (mac.link(port), mac.capabilities(port), mac.media_counters(port));
+        }
+        status
+    }
+}
