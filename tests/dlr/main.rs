@@ -1,0 +1,11 @@
+//! Device Level Ring: frames, single machines, the software switch, and whole rings under faults.
+
+mod dialogue;
+mod faults;
+mod frames;
+mod gateways;
+mod pairs;
+mod recovery;
+mod support;
+mod sweep;
+mod switch;
