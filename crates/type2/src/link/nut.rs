@@ -1,0 +1,166 @@
+//! The cycle of slots, guardband and tone (5.2, 8.2.4, 9.2).
+//!
+//! From the standard. Our reading: where a parameter change lengthens the guardband's center, the
+//! tone moves and the moderator DLPDU does not.
+
+use super::change::Change;
+use super::token::Token;
+use super::{Access, Anomaly, DataLink, Notice, TxStatus};
+use crate::parameters::POST_TONE_SILENCE;
+use crate::{LinkParameters, MacId};
+use iec61158_hal::{Duration, Instant};
+
+/// How far a node that hears no moderator shifts its NUT.
+const DEAFNESS_SHIFT: Duration = Duration::from_micros(50);
+/// NUTs that one call catches up with. They are enough for every count that the machine keeps.
+const MOST_NUTS_AT_ONCE: u8 = 16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub(super) enum Phase {
+    Slots,
+    /// The guardband, with the moderator DLPDU still to be heard.
+    Listening,
+    /// The guardband, with the moderator DLPDU still to be sent.
+    Moderating,
+    /// The guardband, after the moderator DLPDU.
+    Moderated,
+}
+
+impl DataLink<'_> {
+    /// Moves through the NUT up to `now`.
+    #[inline]
+    pub fn handle_timeout(&mut self, now: Instant) {
+        if now >= self.wake {
+            self.catch_up(now);
+        }
+    }
+
+    /// Goes online anew, at the start of a guardband.
+    pub(crate) fn restart(
+        &mut self,
+        now: Instant,
+        mac_id: Option<MacId>,
+        parameters: LinkParameters,
+    ) {
+        (self.mac_id, self.parameters) = (mac_id, parameters);
+        (self.change, self.moderator, self.probe) = (Change::default(), None, None);
+        self.role.start(now, mac_id);
+        (self.last_tone, self.next_tone) = (now, now + parameters.guardband());
+        self.phase = Phase::Listening;
+        self.plan(now);
+    }
+
+    /// Finds the node's first slot that begins after `after`, and when to wake.
+    #[inline]
+    pub(super) fn plan(&mut self, after: Instant) {
+        let watched = self.mac_id.or(self.probe.map(|(mac_id, _)| mac_id));
+        let cutoff = self.next_tone - self.parameters.prestart();
+        self.slot = watched
+            .filter(|_| self.phase == Phase::Slots)
+            .and_then(|mac_id| self.token.next_slot(self.rota(), mac_id.get(), after))
+            .filter(|slot| slot.start <= cutoff);
+        self.hesitant = false;
+        self.set_wake();
+    }
+
+    #[inline]
+    pub(super) fn set_wake(&mut self) {
+        let next_phase = self.phase_end();
+        let duty = match self.slot {
+            _ if self.flight.is_some() => next_phase,
+            Some(slot) if self.hesitant || !self.role.access.transmits() => slot.start,
+            Some(slot) => slot.start - self.lead,
+            None if self.phase == Phase::Moderating => self.moderator_start() - self.lead,
+            None => next_phase,
+        };
+        let offline = self.role.access == Access::Offline;
+        self.wake = if offline { Instant::MAX } else { duty.min(next_phase) };
+    }
+
+    pub(super) fn moderator_start(&self) -> Instant {
+        self.next_tone - self.parameters.center()
+    }
+
+    #[inline]
+    fn phase_end(&self) -> Instant {
+        match self.phase {
+            Phase::Slots => self.next_tone - self.parameters.guardband(),
+            _ => self.next_tone,
+        }
+    }
+
+    fn catch_up(&mut self, now: Instant) {
+        for _ in 0..2 * MOST_NUTS_AT_ONCE {
+            if now < self.phase_end() || self.role.access == Access::Offline {
+                return;
+            }
+            // A slot or moderator DLPDU that is still planned was slept through.
+            let unserved = self.slot.is_some() && !self.hesitant && self.role.access.transmits();
+            if self.flight.is_none() && (unserved || self.phase == Phase::Moderating) {
+                self.journal.anomaly(Anomaly::LatePoll);
+            }
+            match self.phase {
+                Phase::Slots => self.begin_guardband(self.phase_end()),
+                _ => self.tone(),
+            }
+            self.plan(Instant::ZERO);
+        }
+        if now >= self.phase_end() && self.role.access != Access::Offline {
+            self.restart(now, self.mac_id, self.parameters);
+        }
+    }
+
+    pub(super) fn begin_guardband(&mut self, now: Instant) {
+        let cutoff = self.next_tone - self.parameters.prestart();
+        if self.role.access.transmits() && self.token.turn_at(self.rota(), cutoff).scheduled {
+            self.journal.anomaly(Anomaly::NutOverrun);
+        }
+        if self.change.count_down() {
+            self.adopt_pending(now);
+        }
+        let moderates = self.mac_id.is_some_and(|mac_id| self.role.moderates(mac_id));
+        self.phase = if moderates { Phase::Moderating } else { Phase::Listening };
+    }
+
+    fn adopt_pending(&mut self, now: Instant) {
+        if let Some(parameters) = self.change.parameters.take() {
+            self.next_tone += parameters.center() - self.parameters.center();
+            self.parameters = parameters;
+        }
+        if let Some(mac_id) = self.change.mac_id.take()
+            && self.mac_id.replace(mac_id) != Some(mac_id)
+        {
+            self.role.start(now, self.mac_id);
+        }
+        self.journal.raise(Notice::ParametersChanged);
+    }
+
+    fn tone(&mut self) {
+        let tone = self.next_tone;
+        self.redundancy.settle(&mut self.journal);
+        if self.flight.is_some_and(|flight| flight.is_overdue(tone)) {
+            self.land(Some(TxStatus::Aborted));
+        }
+        let moderated = self.phase == Phase::Moderated;
+        let deaf = self.role.end_nut(tone, self.mac_id, moderated, &mut self.journal);
+
+        let next = |count: u8, last| if count < last { count.wrapping_add(1) } else { 0 };
+        self.cycle = next(self.cycle, self.parameters.modulus);
+        self.usr = next(self.usr, self.parameters.umax);
+        self.last_tone = tone;
+        self.next_tone = tone + self.parameters.nut();
+        if deaf {
+            self.next_tone += DEAFNESS_SHIFT;
+        }
+        self.phase = Phase::Slots;
+        self.token = Token::first(tone + POST_TONE_SILENCE);
+        self.token_before = self.token;
+        self.journal.raise(Notice::Tone);
+
+        if core::mem::take(&mut self.going_offline) {
+            self.role.enter(Access::Offline);
+            self.journal.raise(Notice::Offline);
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! What a Keeper broadcasts: the TUI (6.8) and the link parameters (6.9). From the standard.
+
+use crate::{LinkParameters, MacId};
+use iec61158_core::{DecodeError, Reader, Writer};
+use iec61158_hal::token_bus::Channels;
+
+/// The status word that goes with a table's unique identifier (Table 16).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct TuiFlags(u16);
+
+bitflags::bitflags! {
+    impl TuiFlags: u16 {
+        /// The link uses channel B.
+        const CHANNEL_B = 1 << 0;
+        /// The link uses channel A.
+        const CHANNEL_A = 1 << 1;
+        /// The network resource is held.
+        const RESOURCE_HELD = 1 << 2;
+        /// A network change is in progress.
+        const NETWORK_CHANGE = 1 << 3;
+        /// The sender is the active Keeper.
+        const KEEPER_ACTIVE = 1 << 4;
+        /// The Keeper is configured.
+        const KEEPER_CONFIGURED = 1 << 5;
+    }
+}
+
+impl TuiFlags {
+    /// The channels that the link uses.
+    pub fn channels(self) -> Channels {
+        let channel = |flag, channel| if self.contains(flag) { channel } else { Channels::NONE };
+        channel(Self::CHANNEL_A, Channels::A) | channel(Self::CHANNEL_B, Channels::B)
+    }
+}
+
+/// Link parameters with the Keeper's table that they come from: the link parameters Lpacket.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct LinkConfig {
+    /// The parameters.
+    pub parameters: LinkParameters,
+    /// The CRC of the Keeper's table.
+    pub unique_id: u32,
+    /// The table's status.
+    pub flags: TuiFlags,
+}
+
+impl LinkConfig {
+    pub(super) fn parse(input: &mut Reader<'_>) -> Result<Self, DecodeError> {
+        let parameters = LinkParameters {
+            nut_length: input.u16_le()?,
+            smax: input.u8()?,
+            umax: input.u8()?,
+            slot_time: input.u8()?,
+            blanking: input.u8()?,
+            gb_start: input.u8()?,
+            gb_center: input.u8()?,
+            modulus: input.array().map(|[_, _, modulus]| modulus)?,
+            gb_prestart: input.u8()?,
+        };
+        let (unique_id, flags) = (input.u32_le()?, TuiFlags(input.u16_le()?));
+        input.bytes(16)?;
+        Ok(Self { parameters, unique_id, flags })
+    }
+
+    pub(super) fn write(&self, out: &mut Writer<'_>) {
+        let link = &self.parameters;
+        out.u16_le(link.nut_length)
+            .bytes(&[link.smax, link.umax, link.slot_time, link.blanking])
+            .bytes(&[link.gb_start, link.gb_center, 0, 0, link.modulus, link.gb_prestart]);
+        out.u32_le(self.unique_id).u16_le(self.flags.0).zeros(16);
+    }
+}
+
+/// The table unique identifier Lpacket.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Tui {
+    /// The CRC of the Keeper's table.
+    pub unique_id: u32,
+    /// The table's status.
+    pub flags: TuiFlags,
+    /// The Keeper's node.
+    pub keeper: MacId,
+    /// Who holds the network resource, if the flags say that it is held.
+    pub holder: ResourceHolder,
+}
+
+/// The object that holds the network resource.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct ResourceHolder {
+    /// The vendor ID of its device.
+    pub vendor: u16,
+    /// The serial number of its device.
+    pub serial: u32,
+    /// Its class.
+    pub class: u32,
+    /// Its instance.
+    pub instance: u32,
+}
+
+impl Tui {
+    pub(super) fn parse(input: &mut Reader<'_>) -> Result<Self, DecodeError> {
+        Ok(Self {
+            unique_id: input.u32_le()?,
+            flags: TuiFlags(input.u16_le()?),
+            keeper: input.array().and_then(|[id, _]| MacId::parse("Keeper MAC ID", id))?,
+            holder: ResourceHolder {
+                vendor: input.u16_le()?,
+                serial: input.u32_le()?,
+                class: input.u32_le()?,
+                instance: input.u32_le()?,
+            },
+        })
+    }
+
+    pub(super) fn write(&self, out: &mut Writer<'_>) {
+        let ResourceHolder { vendor, serial, class, instance } = self.holder;
+        out.u32_le(self.unique_id).u16_le(self.flags.0).bytes(&[self.keeper.get(), 0]);
+        out.u16_le(vendor).u32_le(serial).u32_le(class).u32_le(instance);
+    }
+}

@@ -1,0 +1,30 @@
+//! The octets of DLPDUs and Lpackets (IEC 61158-4-2:2023 5.3, 5.4, 6.3 to 6.15).
+//!
+//! ```
+//! use iec61158_type2::wire::{Dlpdu, Message};
+//! use iec61158_type2::{Service, Tag};
+//!
+//! let dlpdu = Dlpdu::parse(&[0x0A, 0x04, 0x01, 0x15, 0xFF, 0xC6, 0, 0, 0, 0xF2, 0x0F])?;
+//! let lpacket = dlpdu.lpackets().next().unwrap();
+//! assert_eq!((dlpdu.source().get(), lpacket.tag), (10, Tag::broadcast(Service::T_MINUS)));
+//! assert_eq!(lpacket.message()?, Some(Message::TMinus { start_count: 198 }));
+//! # Ok::<(), iec61158_core::DecodeError>(())
+//! ```
+
+pub mod ethernet;
+
+mod dlpdu;
+mod keeper;
+mod lpacket;
+mod message;
+mod moderator;
+mod time;
+
+pub use dlpdu::{Dlpdu, DlpduWriter, Lpackets, MAX_LPACKETS_LEN};
+pub use keeper::{LinkConfig, ResourceHolder, Tui, TuiFlags};
+pub use lpacket::{
+    Lpacket, MAX_FIXED_DATA_LEN, MAX_GENERIC_DATA_LEN, MIN_FIXED_DATA_LEN, SendError,
+};
+pub use message::Message;
+pub use moderator::Moderator;
+pub use time::{Goodness, SystemTime, TimeDistribution};
