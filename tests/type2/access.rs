@@ -46,6 +46,16 @@ fn parameters_for_a_shorter_cable_do_collide() {
 }
 
 #[test]
+fn nodes_without_scheduled_slots_need_a_nut_that_holds_a_round() {
+    for (nut, holds_a_round) in [(ms(2), false), (ms(4), true)] {
+        let mut link = Link::new(LinkDesign::new(id(0), id(99)), nut).started(&[1, 2]);
+        assert_eq!(link.budget.round <= link.budget.unscheduled, holds_a_round);
+        link.run(nut * 200);
+        assert_eq!(link.counters(1).of(Anomaly::Lonely) == 0, holds_a_round);
+    }
+}
+
+#[test]
 fn the_wire_keeps_the_times_of_8_2() {
     let mut link = Link::empty();
     for node in [1, 2, 5] {

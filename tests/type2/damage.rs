@@ -3,7 +3,7 @@
 use crate::support::*;
 use iec61158::fcs::Type2Fcs;
 use iec61158::hal::token_bus::{Burst, Carrier, Framing, Outcome};
-use iec61158::sim::{Fault, Rng, Scenario, lend, type2};
+use iec61158::sim::{Fault, Incident, Rng, Scenario, TimedFault, lend, type2};
 use iec61158::type2::symbol::{Deserializer, Serializer};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -126,6 +126,42 @@ fn applications_see_nothing_twice_or_changed_on_a_bad_cable() {
     assert_eq!((report.nodes_online, report.duplicated, report.corrupted), (5, 0, 0));
     assert!(report.delivered > 2_000 && report.detail("bad_frames") > Some(100), "{report:?}");
     assert_eq!(type2::run(&scenario), Ok(report));
+}
+
+/// Nodes die, start and lose channel A at random; then all are put right.
+fn upheaval(seed: u64) {
+    let mut rng = Rng::new(seed);
+    let (nodes, mut at) = (2 + rng.index(4), Instant::ZERO + rng.up_to(ms(4_500)));
+    let mut scenario = Scenario::new(seed).with_nodes(nodes);
+    let mut dead = vec![];
+    for _ in 0..1 + rng.below(8) {
+        let pace = [us(300), ms(30), ms(1_000)][rng.index(3)];
+        at += rng.up_to(pace);
+        let incident =
+            [Incident::Kill, Incident::Boot, Incident::Cut, Incident::Heal][rng.index(4)];
+        let target = 1 + rng.index(nodes);
+        dead.extend((incident == Incident::Kill).then_some(target));
+        scenario = scenario.with_fault(Fault::Timed(TimedFault { incident, target, at }));
+    }
+    for target in dead {
+        let fault = TimedFault { incident: Incident::Boot, target, at };
+        scenario = scenario.with_fault(Fault::Timed(fault));
+    }
+    let report = type2::run(&scenario).unwrap();
+    let outcome =
+        (report.nodes_online, report.duplicated, report.corrupted, report.lost_unreported);
+    assert_eq!(outcome, (nodes, 0, 0, 0), "seed {seed}: {report:?} {scenario:?}");
+}
+
+#[test]
+fn the_link_comes_back_from_random_deaths_and_cuts() {
+    (0..8).for_each(upheaval);
+}
+
+#[test]
+#[ignore = "long"]
+fn the_link_comes_back_from_many_more() {
+    (8..80).for_each(upheaval);
 }
 
 /// A DLPDU with a right check sequence, so that its arbitrary content gets past the first check.

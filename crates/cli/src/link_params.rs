@@ -4,7 +4,7 @@ use crate::failure::Failure;
 use iec61158::hal::Duration;
 use iec61158::sim::parse_duration;
 use iec61158::type2::{LinkBudget, LinkDesign, LinkParameters, MacId};
-use std::io::Write;
+use std::io::{self, Write};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Options {
@@ -49,7 +49,15 @@ pub(crate) fn run(options: &Options, out: &mut dyn Write) -> Result<(), Failure>
         Failure::call(format_args!("{error}; the shortest NUT for this link is {shortest}"))
     })?;
 
-    let LinkBudget { parameters, propagation, scheduled, unscheduled, .. } = budget;
+    let LinkBudget { parameters, propagation, scheduled, unscheduled, round, .. } = budget;
+    if round > unscheduled && parameters.smax < parameters.umax.min(3) {
+        // The note is advice, so a closed standard error does not fail the command.
+        _ = writeln!(
+            io::stderr(),
+            "note: a node above SMAX will not be heard in every NUT; give the three lowest nodes \
+             scheduled slots, or lower UMAX, or lengthen the NUT"
+        );
+    }
     let values = wire_values(parameters).map(|(name, value)| (name, u64::from(value)));
     let figures = [
         ("nut_us", parameters.nut().as_micros()),
@@ -58,6 +66,7 @@ pub(crate) fn run(options: &Options, out: &mut dyn Write) -> Result<(), Failure>
         ("propagation_ns", propagation.as_nanos()),
         ("scheduled_us", scheduled.as_nanos().div_ceil(1_000)),
         ("unscheduled_us", unscheduled.as_micros()),
+        ("round_us", round.as_nanos().div_ceil(1_000)),
     ];
     let rows = values.into_iter().chain(figures);
     if options.json {

@@ -67,6 +67,9 @@ fn link_params_calculates_and_names_what_does_not_fit() {
     let keys = ["nut_length", "slot_time", "gb_center", "gb_start", "gb_prestart"];
     assert_eq!(json!(keys.map(|key| &shown[key])), json!([500, 31, 11, 14, 19]));
 
+    let notes = |line| !call(line, None).stderr.is_empty();
+    assert_eq!(["link-params", "link-params --nut 5ms"].map(notes), [true, false]);
+
     for (line, cause) in [
         ("link-params --nodes 99 --nut 2ms", "the shortest NUT for this link is 4380us"),
         ("link-params --length 40000", "cable is too long"),

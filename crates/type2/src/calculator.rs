@@ -57,6 +57,12 @@ pub struct LinkBudget {
     pub scheduled: Duration,
     /// What is left before the guardband's prestart.
     pub unscheduled: Duration,
+    /// One round of the unscheduled slots, without data.
+    ///
+    /// If that is longer than `unscheduled`, a node above SMAX is not heard in every NUT. The
+    /// moderator and the nodes that may succeed it must then have scheduled slots: otherwise the
+    /// moderator can think itself alone, and two nodes can each think themselves the lowest.
+    pub round: Duration,
 }
 
 impl LinkDesign {
@@ -175,7 +181,8 @@ impl LinkDesign {
             + OCTET_TIME * self.scheduled_octets;
         let scheduled = scheduled + drift_over(scheduled) + late;
         let unscheduled = nut - scheduled - parameters.prestart();
-        Ok(LinkBudget { parameters, propagation, scheduled, unscheduled })
+        let round = each_slot * (u32::from(umax) + 1);
+        Ok(LinkBudget { parameters, propagation, scheduled, unscheduled, round })
     }
 }
 

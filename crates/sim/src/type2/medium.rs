@@ -14,6 +14,9 @@ const MEMORY: Duration = Duration::from_millis(1);
 /// How far a duplicate on channel B lags.
 const DUPLICATE_LAG: Duration = Duration::from_nanos(400);
 
+/// Every tap with its delay from one of them, the nearest first.
+type Order = Rc<[(Duration, Tap)]>;
+
 /// What a tap puts on the cable.
 #[derive(Clone, Debug)]
 pub(super) struct Emission {
@@ -29,7 +32,7 @@ pub(super) struct Emission {
 struct Signal {
     emission: Emission,
     /// The taps that its end passes, and how many it has.
-    order: Rc<[(Duration, Tap)]>,
+    order: Order,
     passed: usize,
     /// When its end reaches the next tap.
     next: Instant,
@@ -54,7 +57,7 @@ pub(super) struct Medium {
     pub(super) observer: Option<(Tap, Capture)>,
     pub(super) collisions: u64,
     rng: Rng,
-    orders: Vec<Option<Rc<[(Duration, Tap)]>>>,
+    orders: Vec<Option<Order>>,
     signals: Vec<Signal>,
     last_recorded: Option<(Instant, Rc<[u8]>)>,
 }

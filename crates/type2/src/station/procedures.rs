@@ -48,10 +48,10 @@ impl Station<'_> {
                     self.outbox.owed.wami_replies.set(request.get(), true);
                 }
             }
-            Message::Wami { response: Some(host), .. } if !broadcast => {
-                if self.wami_deadline != Instant::MAX {
-                    self.answer_wami(Some(host));
-                }
+            Message::Wami { response: Some(host), .. }
+                if !broadcast && self.wami_deadline != Instant::MAX =>
+            {
+                self.answer_wami(Some(host));
             }
             Message::PingRequest { .. } | Message::PingReply { .. } => {}
             Message::Wami { .. } | Message::Debug { .. } => {}
