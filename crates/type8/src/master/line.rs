@@ -1,0 +1,235 @@
+//! The master's end of the wire: it shifts one frame out and in, gives the verdict, and keeps the
+//! line alive or silent in between.
+
+use super::{Config, CycleError};
+use crate::MAX_DEVICES;
+use crate::coding::{CHECK_OCTETS, Checksum, Frame, KEEP_ALIVE, StatusTelegram};
+use crate::coding::{SILENCE, TELEGRAM_BITS, check_sequence};
+use iec61158_hal::shift_ring::{Signals, Telegrams};
+use iec61158_hal::{Duration, Instant};
+
+/// An ID cycle with the loopback word, and with one slave too many so that it can be named.
+const FRAME_OCTETS: usize = 2 * (MAX_DEVICES + 2) + CHECK_OCTETS;
+
+/// What is kept silent beyond the slaves' limit, for their clocks and for telegrams under way.
+const SILENCE_MARGIN: Duration = Duration::from_millis(10);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    /// Silent, from the moment that `poll_transmit` is next called.
+    FallingSilent,
+    Silent {
+        until: Instant,
+    },
+    /// Silent for long enough that every slave has reset.
+    Dead,
+    Pause {
+        until: Instant,
+    },
+    Cycle {
+        deadline: Instant,
+    },
+}
+
+#[derive(Debug)]
+pub(super) struct Line {
+    phase: Phase,
+    /// Status telegrams still to send: each goes twice, so that one error cannot lose it.
+    status: StatusTelegram,
+    repeats: u8,
+    /// When the last telegram handed over will have left.
+    busy_until: Instant,
+    id_cycle: bool,
+    /// Octets in the data sequence, and of the whole frame that have been sent and received.
+    len: usize,
+    sent: usize,
+    received: usize,
+    /// What is allowed for the trip round the ring.
+    trip: Duration,
+    error: Option<CycleError>,
+    out: [u8; FRAME_OCTETS],
+    back: [u8; FRAME_OCTETS],
+}
+
+impl Line {
+    pub(super) const fn new() -> Self {
+        Self {
+            phase: Phase::FallingSilent,
+            status: StatusTelegram::Idle,
+            repeats: 0,
+            busy_until: Instant::ZERO,
+            id_cycle: false,
+            len: 0,
+            sent: 0,
+            received: 0,
+            trip: Duration::ZERO,
+            error: None,
+            out: [0; FRAME_OCTETS],
+            back: [0; FRAME_OCTETS],
+        }
+    }
+
+    /// Abandons any cycle and resets every slave. A verdict that is due still goes out.
+    pub(super) fn fall_silent(&mut self) {
+        if matches!(self.phase, Phase::Pause { .. } | Phase::Cycle { .. }) {
+            self.phase = Phase::FallingSilent;
+        }
+    }
+
+    pub(super) fn is_dead(&self) -> bool {
+        self.phase == Phase::Dead
+    }
+
+    pub(super) fn is_id_cycle(&self) -> bool {
+        self.id_cycle
+    }
+
+    /// Whether a cycle could start.
+    pub(super) fn is_free(&self, now: Instant) -> bool {
+        self.repeats == 0 && matches!(self.phase, Phase::Pause { until } if until <= now)
+    }
+
+    /// The data sequence of the next cycle, to be filled in before [`start`](Self::start).
+    pub(super) fn sequence(&mut self, len: usize) -> &mut [u8] {
+        self.len = len.min(FRAME_OCTETS - CHECK_OCTETS);
+        self.out.get_mut(..self.len).unwrap_or_default()
+    }
+
+    pub(super) fn start(&mut self, now: Instant, config: &Config, id_cycle: bool, devices: u16) {
+        let (data, rest) = self.out.split_at_mut_checked(self.len).unwrap_or_default();
+        if let Some(check) = rest.first_chunk_mut() {
+            *check = check_sequence(data);
+        }
+        self.trip = config.bit_rate.bit_time() * 2 * devices.into() + config.return_margin;
+        (self.id_cycle, self.sent, self.received, self.error) = (id_cycle, 0, 0, None);
+        self.phase = Phase::Cycle { deadline: now + self.trip };
+    }
+
+    /// Ends a cycle, or the silence, with `verdict`.
+    pub(super) fn pause(&mut self, now: Instant, config: &Config, verdict: StatusTelegram) {
+        // The frame has left, even if the driver was faster than the bit rate.
+        self.busy_until = now;
+        let until = now + config.pause;
+        (self.phase, self.status, self.repeats) = (Phase::Pause { until }, verdict, 2);
+    }
+
+    /// Takes what came back. Gives the cycle's outcome once it is whole and its CRC is good.
+    ///
+    /// Any other failure waits for the deadline. The verdict reaches each slave by the shortest
+    /// way, and must not overtake the rest of the cycle.
+    pub(super) fn handle_telegrams(
+        &mut self,
+        telegrams: Telegrams,
+        buffer: &[u8],
+    ) -> Option<Checksum> {
+        if !matches!(self.phase, Phase::Cycle { .. }) || self.error.is_some() {
+            return None;
+        }
+        let (signals, octets) = match telegrams {
+            Telegrams::Data { signals, len } => (signals, buffer.get(..len)?),
+            Telegrams::Status(_) => return None,
+            // Before the cycle has begun to return, this was the first slave's answer.
+            _ if self.received == 0 => return None,
+            _ => return self.fail(CycleError::Telegram),
+        };
+        if signals.control && self.received == 0 {
+            return None;
+        }
+        let (expected, end) = self.part(self.received);
+        let upto = self.received.saturating_add(octets.len());
+        let fits = signals == expected && upto <= end.min(self.sent);
+        let Some(room) = self.back.get_mut(self.received..upto).filter(|_| fits) else {
+            return self.fail(CycleError::Telegram);
+        };
+        room.iter_mut().zip(octets).for_each(|(to, from)| *to = *from);
+        self.received = upto;
+        if upto < self.total() {
+            return None;
+        }
+        match Frame::parse(self.back.get(..upto)?) {
+            Ok(frame) if frame.checksum != Checksum::Marked => Some(frame.checksum),
+            Ok(_) => self.fail(CycleError::Marked),
+            Err(_) => self.fail(CycleError::CheckSequence),
+        }
+    }
+
+    /// The data sequence that came back.
+    pub(super) fn returned(&self) -> &[u8] {
+        self.back.get(..self.len).unwrap_or_default()
+    }
+
+    /// Why the cycle failed, if its time is up.
+    pub(super) fn expired(&self, now: Instant) -> Option<CycleError> {
+        matches!(self.phase, Phase::Cycle { deadline } if deadline <= now)
+            .then(|| self.error.unwrap_or(CycleError::Timeout))
+    }
+
+    /// Moves through the phases of silence.
+    pub(super) fn advance(&mut self, now: Instant) {
+        match self.phase {
+            Phase::FallingSilent if self.repeats == 0 => {
+                let until = now.max(self.busy_until) + SILENCE + SILENCE_MARGIN;
+                self.phase = Phase::Silent { until };
+            }
+            Phase::Silent { until } if until <= now => self.phase = Phase::Dead,
+            _ => {}
+        }
+    }
+
+    pub(super) fn poll_transmit(
+        &mut self,
+        now: Instant,
+        config: &Config,
+        buffer: &mut [u8],
+    ) -> Option<Telegrams> {
+        if matches!(self.phase, Phase::Pause { .. })
+            && self.repeats == 0
+            && now >= self.busy_until + KEEP_ALIVE
+        {
+            (self.status, self.repeats) = (StatusTelegram::Idle, 1);
+        }
+        if let Some(left) = self.repeats.checked_sub(1) {
+            (self.repeats, self.busy_until) = (left, now.max(self.busy_until));
+            return Some(Telegrams::Status(self.status.signals()));
+        }
+        let Phase::Cycle { deadline } = &self.phase else { return None };
+        let (signals, end) = self.part(self.sent);
+        let rest = self.out.get(self.sent..end)?;
+        let len = rest.len().min(buffer.len());
+        if len == 0 {
+            return None;
+        }
+        buffer.iter_mut().zip(rest).for_each(|(to, from)| *to = *from);
+        self.sent = self.sent.wrapping_add(len);
+        let time = config.bit_rate.bit_time() * TELEGRAM_BITS * len as u32;
+        self.busy_until = now.max(self.busy_until) + time;
+        self.phase = Phase::Cycle { deadline: (self.busy_until + self.trip).max(*deadline) };
+        Some(Telegrams::Data { signals, len })
+    }
+
+    /// The next deadline, given that no cycle is wanted before `earliest`.
+    pub(super) fn poll_at(&self, earliest: Instant) -> Option<Instant> {
+        match self.phase {
+            Phase::FallingSilent => Some(self.busy_until),
+            Phase::Silent { until } => Some(until),
+            Phase::Dead => Some(earliest).filter(|&at| at != Instant::MAX),
+            Phase::Pause { until } => Some(until.max(earliest).min(self.busy_until + KEEP_ALIVE)),
+            Phase::Cycle { deadline } => Some(deadline),
+        }
+    }
+
+    fn fail(&mut self, error: CycleError) -> Option<Checksum> {
+        self.error = Some(error);
+        None
+    }
+
+    fn total(&self) -> usize {
+        self.len.saturating_add(CHECK_OCTETS)
+    }
+
+    /// The signals of the frame's octet at `index`, and where its sequence ends.
+    fn part(&self, index: usize) -> (Signals, usize) {
+        let control = index >= self.len;
+        (Signals { select: self.id_cycle, control }, if control { self.total() } else { self.len })
+    }
+}
