@@ -1,3 +1,54 @@
-//! Benchmarks of `type8`.
+//! The work of a Type 8 master and of a slave in one data cycle, against the width of the ring.
 
-fn main() {}
+#[path = "type8/line.rs"]
+mod line;
+
+use criterion::{BenchmarkId, Criterion, Throughput};
+use iec61158::sim::lend;
+use iec61158::type8::master::{BitRate, Config, Slot};
+use iec61158::type8::{DeviceCode, Master, Slave, slave};
+use iec61158::{hal, type8};
+
+/// A running ring of slaves with eight octets each.
+fn ring(octets: usize) -> (Master<'static>, Vec<Slave<'static>>, hal::Instant) {
+    let config = slave::Config::new(DeviceCode::from_word(0x0433));
+    let mut slaves: Vec<_> = (0..octets / 8).map(|_| Slave::new(config, None).unwrap()).collect();
+    let slots = lend([Slot::new(); 64]);
+    let mut master = Master::new(Config::new(BitRate::Mbit2), slots, &mut []).unwrap();
+    let now = line::start(&mut master, &mut slaves);
+    (master, slaves, now)
+}
+
+fn main() {
+    let mut criterion = Criterion::default().configure_from_args();
+    let mut group = criterion.benchmark_group("type8");
+    for octets in [64, 128, 256, 512] {
+        group.throughput(Throughput::Bytes(octets as u64));
+        let (mut master, mut slaves, mut now) = ring(octets);
+
+        // The loopback word repeats after 256 cycles, so these frames can be played in a loop.
+        let frames: Vec<_> =
+            (0..256).map(|_| line::cycle(&mut master, &mut slaves, &mut now)).collect();
+        let (mut returned, mut sent) = (frames.iter().cycle(), line::Frame::new());
+        group.bench_function(BenchmarkId::new("master cycle", octets), |bencher| {
+            bencher.iter(|| {
+                line::send(&mut master, line::tick(&mut now), &mut sent);
+                line::take(&mut master, now, returned.next().unwrap())
+            });
+        });
+        assert_eq!(master.counters().id_cycles as usize, slaves.len() + 2, "only data cycles ran");
+
+        // The last slave regenerates the check sequence, so the frame stays good for another pass.
+        let (last, mut frame) = (slaves.len() - 1, frames[0].clone());
+        let latch = hal::shift_ring::Signals { select: false, control: true };
+        group.bench_function(BenchmarkId::new("slave cycle", octets), |bencher| {
+            bencher.iter(|| {
+                line::shift(&mut slaves[last..], now, &mut frame);
+                line::spread(&mut slaves[last..], now, Some(latch));
+            });
+        });
+        assert_eq!(slaves[last].counters().damaged_cycles, 0);
+    }
+    group.finish();
+    criterion.final_summary();
+}

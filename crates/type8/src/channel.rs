@@ -110,8 +110,8 @@ impl Channel {
         self.is_master = is_master;
     }
 
-    pub(crate) fn slot_nibbles(&self) -> usize {
-        usize::from(self.payload).wrapping_add(1) << 1
+    pub(crate) fn slot_octets(&self) -> usize {
+        usize::from(self.payload).wrapping_add(1)
     }
 
     pub(crate) fn is_ready(&self) -> bool {
@@ -157,9 +157,7 @@ impl Channel {
             return Err(DataError::LocalResources);
         }
         self.outgoing.push(message.len() as u8);
-        for &octet in message {
-            self.outgoing.push(octet);
-        }
+        self.outgoing.extend(message);
         self.queued = self.queued.wrapping_add(1);
         Ok(())
     }
@@ -170,8 +168,8 @@ impl Channel {
         };
         let (expected, given) = (usize::from(len), buffer.len());
         let buffer = buffer.get_mut(..expected).ok_or(Invalid::Length { expected, given })?;
-        self.incoming.discard(1);
-        buffer.iter_mut().for_each(|octet| *octet = self.incoming.pop().unwrap_or_default());
+        self.incoming.peek(1, buffer);
+        self.incoming.discard(expected.wrapping_add(1));
         Ok(Some(expected))
     }
 
@@ -189,6 +187,7 @@ impl Channel {
     }
 
     /// What this end sends in the cycle that is starting.
+    #[inline(always)]
     pub(crate) fn slot(&mut self) -> Slot {
         let mut slot = Slot::default();
         let [code, payload @ ..] = &mut slot;
@@ -199,11 +198,9 @@ impl Channel {
             State::Ready if self.queued == 0 => SlotKind::Idle,
             State::Ready => {
                 self.started = true;
-                let sent = usize::from(self.sent);
-                for (index, octet) in payload.iter_mut().take(self.segment().into()).enumerate() {
-                    *octet = self.outgoing.get(sent.wrapping_add(index)).unwrap_or_default();
-                }
-                if sent == 0 { SlotKind::Start } else { SlotKind::Continue }
+                let segment = payload.get_mut(..self.segment().into()).unwrap_or_default();
+                self.outgoing.peek(self.sent.into(), segment);
+                if self.sent == 0 { SlotKind::Start } else { SlotKind::Continue }
             }
         };
         let (count, acknowledge, refuse) = (self.count, self.acknowledge, self.refuse);
@@ -212,6 +209,7 @@ impl Channel {
     }
 
     /// Takes what the peer sent in a clean cycle.
+    #[inline(always)]
     pub(crate) fn handle_slot(&mut self, slot: &Slot) {
         let [code, payload @ ..] = slot;
         let code = SlotCode::from_octet(*code);
@@ -254,9 +252,7 @@ impl Channel {
             self.missing = len.wrapping_add(1);
         }
         let taken = self.missing.min(self.payload);
-        for &octet in payload.iter().take(taken.into()) {
-            self.incoming.push(octet);
-        }
+        self.incoming.extend(payload.get(..taken.into()).unwrap_or_default());
         self.missing = self.missing.wrapping_sub(taken);
         self.partial = self.partial.wrapping_add(taken);
         if self.missing == 0 {

@@ -32,6 +32,25 @@ impl<T: Copy, const N: usize> Fifo<T, N> {
         fits
     }
 
+    /// Appends as many of `items` as there is room for.
+    pub(crate) fn extend(&mut self, items: &[T]) {
+        let (len, count) = (self.len(), items.len().min(self.room()));
+        for (index, &item) in items.iter().take(count).enumerate() {
+            let place = self.place(len.wrapping_add(index));
+            if let Some(slot) = self.items.get_mut(place) {
+                *slot = item;
+            }
+        }
+        self.len = self.len.wrapping_add(count as u16);
+    }
+
+    /// Fills `items` from the queue, skipping `skip`. The caller knows that it holds so many.
+    pub(crate) fn peek(&self, skip: usize, items: &mut [T]) {
+        for (index, item) in items.iter_mut().enumerate() {
+            *item = self.items.get(self.place(skip.wrapping_add(index))).copied().unwrap_or(*item);
+        }
+    }
+
     /// The item with `index` older ones before it.
     pub(crate) fn get(&self, index: usize) -> Option<T> {
         self.items.get(self.place(index)).copied().filter(|_| index < self.len())

@@ -16,7 +16,7 @@ pub(crate) fn copy(to: &mut [u8], to_at: usize, from: &[u8], from_at: usize, cou
     let target = target.get_mut(..whole).unwrap_or_default();
     let source = from.get(from_at / 2..).unwrap_or_default();
     if from_at & 1 == 0 {
-        target.iter_mut().zip(source).for_each(|(to, from)| *to = *from);
+        copy_octets(target, source);
     } else if let Some((&first, rest)) = source.split_first() {
         let mut low = first;
         for (to, &high) in target.iter_mut().zip(rest) {
@@ -27,6 +27,42 @@ pub(crate) fn copy(to: &mut [u8], to_at: usize, from: &[u8], from_at: usize, cou
     if count & 1 != 0 {
         copy_one(to, to_at.wrapping_add(count & !1), from, from_at.wrapping_add(count & !1));
     }
+}
+
+/// Copies as many octets as both sides have.
+pub(crate) fn copy_octets(to: &mut [u8], from: &[u8]) {
+    let len = to.len().min(from.len());
+    if let (Some(to), Some(from)) = (to.get_mut(..len), from.get(..len)) {
+        to.copy_from_slice(from);
+    }
+}
+
+/// The eight octets from nibble `at` on. `image` must go on for at least nine.
+pub(crate) fn read_eight(image: &[u8], at: usize) -> [u8; 8] {
+    let window = image.get(at / 2..).and_then(<[u8]>::first_chunk::<9>);
+    let &[ref octets @ .., ninth] = window.unwrap_or(&[0; 9]);
+    let aligned = u64::from_le_bytes(*octets);
+    if at & 1 == 0 { aligned } else { aligned >> 4 | u64::from(ninth) << 60 }.to_le_bytes()
+}
+
+/// Writes the first `len` of eight octets from nibble `at` on, where `len` is 2, 4 or 8. `image`
+/// must go on for at least nine.
+pub(crate) fn write_eight(image: &mut [u8], at: usize, eight: [u8; 8], len: usize) {
+    let window = image.get_mut(at / 2..).and_then(<[u8]>::first_chunk_mut::<9>);
+    let Some([octets @ .., ninth]) = window else { return };
+    let mut mask = match len {
+        2 => 0xFFFF,
+        4 => 0xFFFF_FFFF,
+        _ => u64::MAX,
+    };
+    let mut value = u64::from_le_bytes(eight);
+    if at & 1 != 0 {
+        if len == 8 {
+            *ninth = *ninth & 0xF0 | (value >> 60) as u8;
+        }
+        (value, mask) = (value << 4, mask << 4);
+    }
+    *octets = (u64::from_le_bytes(*octets) & !mask | value & mask).to_le_bytes();
 }
 
 fn copy_one(to: &mut [u8], to_at: usize, from: &[u8], from_at: usize) {
@@ -67,6 +103,17 @@ fn octets(count: u8) -> Result<usize, Invalid> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_short_cuts_for_channel_slots_agree_with_the_general_copy() {
+        let eight = 0xFEDC_BA98_7654_3210_u64.to_le_bytes();
+        for (at, len) in (0..4).flat_map(|at| [2, 4, 8].map(|len| (at, len))) {
+            let (mut quick, mut general) = ([0x55; 10], [0x55; 10]);
+            write_eight(&mut quick, at, eight, len);
+            copy(&mut general, at, &eight, 0, 2 * len);
+            assert_eq!((quick, &read_eight(&quick, at)[..len]), (general, &eight[..len]));
+        }
+    }
 
     #[test]
     fn every_alignment_copies_just_the_nibbles_asked_for() {

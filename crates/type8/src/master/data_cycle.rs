@@ -5,11 +5,13 @@
 
 use super::table::{Active, Flags, Table};
 use super::{CycleError, Master};
-use crate::channel::{Channel, Slot};
+use crate::channel::Channel;
 use crate::coding::Word;
 use crate::{MAX_DEVICE_OCTETS, MAX_RING_OCTETS, Position, nibbles};
 
-pub(super) type Image = [u8; MAX_RING_OCTETS];
+/// Longer than any ring, so that the last channel's slot can be handled like the others.
+pub(super) type Image = [u8; MAX_RING_OCTETS + 8];
+pub(super) const BLANK: Image = [0; _];
 
 /// Calls `copy` with the place in the images, the place among the slaves that are online, and the
 /// length of each run, in nibbles.
@@ -49,7 +51,7 @@ impl Master<'_> {
         let widths = self.table.nodes().map(|(_, node)| layout(node.device).nibbles());
         self.width.configured = widths.fold(0, usize::saturating_add);
         self.table.active = self.table.live;
-        (self.outputs, self.inputs) = ([0; MAX_RING_OCTETS], [0; MAX_RING_OCTETS]);
+        (self.outputs, self.inputs) = (BLANK, BLANK);
         self.bound = 0;
         let mut end = self.width.configured;
         for (index, slot) in (0..self.table.live).zip(self.table.slots.iter_mut()) {
@@ -92,9 +94,8 @@ impl Master<'_> {
 
     pub(super) fn write_data_sequence(&mut self) {
         for channel in self.channels.iter_mut().take(self.bound) {
-            let slot = channel.slot();
-            let (offset, nibbles) = (channel.offset.into(), channel.slot_nibbles());
-            nibbles::copy(&mut self.outputs, offset, &slot, 0, nibbles);
+            let (slot, len) = (channel.slot(), channel.slot_octets());
+            nibbles::write_eight(&mut self.outputs, channel.offset.into(), slot, len);
         }
         let sequence = self.line.sequence(self.width.online.div_ceil(2).wrapping_add(2));
         let Some((loopback, data)) = sequence.split_first_chunk_mut() else { return };
@@ -120,10 +121,7 @@ impl Master<'_> {
             nibbles::copy(&mut self.inputs, image, returned, ring, len);
         });
         for (index, channel) in (0..self.bound).zip(self.channels.iter_mut()) {
-            let mut slot = Slot::default();
-            let (offset, nibbles) = (channel.offset.into(), channel.slot_nibbles());
-            nibbles::copy(&mut slot, 0, &self.inputs, offset, nibbles);
-            channel.handle_slot(&slot);
+            channel.handle_slot(&nibbles::read_eight(&self.inputs, channel.offset.into()));
             if channel.has_news() {
                 self.news_from = self.news_from.min(index);
             }

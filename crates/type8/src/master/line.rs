@@ -5,6 +5,7 @@ use super::{Config, CycleError};
 use crate::MAX_DEVICES;
 use crate::coding::{CHECK_OCTETS, Checksum, Frame, KEEP_ALIVE, StatusTelegram};
 use crate::coding::{SILENCE, TELEGRAM_BITS, check_sequence};
+use crate::nibbles::copy_octets;
 use iec61158_hal::shift_ring::{Signals, Telegrams};
 use iec61158_hal::{Duration, Instant};
 
@@ -141,7 +142,7 @@ impl Line {
         let Some(room) = self.back.get_mut(self.received..upto).filter(|_| fits) else {
             return self.fail(CycleError::Telegram);
         };
-        room.iter_mut().zip(octets).for_each(|(to, from)| *to = *from);
+        copy_octets(room, octets);
         self.received = upto;
         if upto < self.total() {
             return None;
@@ -199,7 +200,7 @@ impl Line {
         if len == 0 {
             return None;
         }
-        buffer.iter_mut().zip(rest).for_each(|(to, from)| *to = *from);
+        copy_octets(buffer, rest);
         self.sent = self.sent.wrapping_add(len);
         let time = config.bit_rate.bit_time() * TELEGRAM_BITS * len as u32;
         self.busy_until = now.max(self.busy_until) + time;

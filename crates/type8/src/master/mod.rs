@@ -17,8 +17,8 @@ pub use report::{Counters, CycleError, DeviceStatus, Event, Notice, State, Statu
 pub use table::Slot;
 
 use crate::coding::{Checksum, StatusTelegram};
-use crate::{Channel, MAX_CHANNELS, MAX_DEVICES, MAX_RING_OCTETS, RingError, Segment};
-use data_cycle::{Image, Width};
+use crate::{Channel, MAX_CHANNELS, MAX_DEVICES, RingError, Segment};
+use data_cycle::{BLANK, Image, Width};
 use id_cycle::Order;
 use iec61158_core::ConfigError;
 use iec61158_hal::Instant;
@@ -135,8 +135,8 @@ impl<'a> Master<'a> {
             config,
             table: Table { slots, live: 0, active: 0, found: 0 },
             line: Line::new(),
-            outputs: [0; MAX_RING_OCTETS],
-            inputs: [0; MAX_RING_OCTETS],
+            outputs: BLANK,
+            inputs: BLANK,
             width: Width::default(),
             online: 0,
             channels,

@@ -1,10 +1,11 @@
 //! What the user of a master calls.
 
+use super::data_cycle::BLANK;
 use super::table::{self, Active, Flags, Node};
 use super::{Counters, DeviceStatus, Event, Interfaces, Job, Master, State, Status};
 use crate::channel::News;
 use crate::coding::Diagnosis;
-use crate::{Channel, DataError, Device, Invalid, MAX_RING_OCTETS, Position, RingError};
+use crate::{Channel, DataError, Device, Invalid, Position, RingError};
 use crate::{Value, ValueError, Variable, nibbles};
 use core::mem::take;
 
@@ -71,7 +72,7 @@ impl Master<'_> {
     pub fn reset(&mut self) {
         self.refuse(RingError::Reset);
         self.table.slots.iter_mut().for_each(|slot| slot.active.switched_off = false);
-        (self.outputs, self.counters) = ([0; MAX_RING_OCTETS], Counters::default());
+        (self.outputs, self.counters) = (BLANK, Counters::default());
         (self.commanded, self.start_error, self.tell_received) = (false, None, false);
         self.resume();
     }
