@@ -112,6 +112,30 @@ fn a_segment_takes_two_cycles_and_carries_all_but_one_octet_of_the_slot() {
 }
 
 #[test]
+fn all_126_channels_carry_messages_at_the_same_pace() {
+    let devices = [device(0x02E8, 0); 126];
+    let (mut ring, mut buffer) = (running(CONFIG, &devices), [0; 29]);
+    cycles(&mut ring, 4);
+    for at in positions(&devices) {
+        ring.master_mut().send(at, &[at.0 as u8; 29]).unwrap();
+        ring.slave_mut(at).send(&[!at.0 as u8; 29]).unwrap();
+    }
+    // Ten segments, and one cycle of waiting for a turn.
+    cycles(&mut ring, 21);
+    assert_eq!(confirmations(&mut ring), [Ok(()); 126]);
+    for at in positions(&devices) {
+        assert_eq!(
+            (ring.slave_mut(at).receive(&mut buffer), buffer),
+            (Ok(Some(29)), [at.0 as u8; 29])
+        );
+        assert_eq!(
+            (ring.master_mut().receive(at, &mut buffer), buffer),
+            (Ok(Some(29)), [!at.0 as u8; 29])
+        );
+    }
+}
+
+#[test]
 fn messages_change_neither_the_cycle_time_nor_the_process_data() {
     let mut ring = running(CONFIG, &channels());
     let hundred_cycles = |ring: &mut Ring| {

@@ -7,11 +7,15 @@ use super::table::{Active, Flags, Table};
 use super::{CycleError, Master};
 use crate::channel::Channel;
 use crate::coding::Word;
-use crate::{MAX_DEVICE_OCTETS, MAX_RING_OCTETS, Position, nibbles};
+use crate::{MAX_CHANNELS, MAX_DEVICE_OCTETS, MAX_RING_OCTETS, Position, nibbles};
+use core::ops::Range;
 
 /// Longer than any ring, so that the last channel's slot can be handled like the others.
 pub(super) type Image = [u8; MAX_RING_OCTETS + 8];
 pub(super) const BLANK: Image = [0; _];
+
+/// The most parameter channels that are served between two cycles.
+const SERVED: usize = MAX_CHANNELS / 2;
 
 /// Calls `copy` with the place in the images, the place among the slaves that are online, and the
 /// length of each run, in nibbles.
@@ -85,15 +89,35 @@ impl Master<'_> {
             }
             match self.channels.get_mut(usize::from(channel)).filter(|_| layout.channel != 0) {
                 Some(channel) if online => channel.start(),
-                Some(channel) => channel.stop(),
+                Some(channel) => {
+                    channel.stop();
+                    // Its turn may not come before its slave is back, which must not get the old slot.
+                    nibbles::write_eight(
+                        &mut self.outputs,
+                        offset.into(),
+                        [0; 8],
+                        channel.slot_octets(),
+                    );
+                }
                 None => {}
             }
         }
         self.news_from = 0;
     }
 
+    /// The channels whose turn it is. Many channels are served in two halves, which bounds the work
+    /// of a cycle. It does not slow a message, whose every segment takes two cycles anyway.
+    fn served(&self) -> Range<usize> {
+        match self.bound {
+            ..=SERVED => 0..self.bound,
+            _ if self.second_half => self.bound / 2..self.bound,
+            _ => 0..self.bound / 2,
+        }
+    }
+
     pub(super) fn write_data_sequence(&mut self) {
-        for channel in self.channels.iter_mut().take(self.bound) {
+        let served = self.served();
+        for channel in self.channels.get_mut(served).unwrap_or_default() {
             let (slot, len) = (channel.slot(), channel.slot_octets());
             nibbles::write_eight(&mut self.outputs, channel.offset.into(), slot, len);
         }
@@ -120,7 +144,11 @@ impl Master<'_> {
         for_each_run(&self.table, self.width, |image, ring, len| {
             nibbles::copy(&mut self.inputs, image, returned, ring, len);
         });
-        for (index, channel) in (0..self.bound).zip(self.channels.iter_mut()) {
+        self.second_half = !self.second_half;
+        let served = self.served();
+        for (index, channel) in
+            served.clone().zip(self.channels.get_mut(served).unwrap_or_default())
+        {
             channel.handle_slot(&nibbles::read_eight(&self.inputs, channel.offset.into()));
             if channel.has_news() {
                 self.news_from = self.news_from.min(index);

@@ -83,6 +83,7 @@ pub struct Master<'a> {
     /// How many channels the active configuration uses, and the first that may have news.
     bound: usize,
     news_from: usize,
+    second_half: bool,
 
     job: Job,
     /// The job has not yet connected the ring.
@@ -142,6 +143,7 @@ impl<'a> Master<'a> {
             channels,
             bound: 0,
             news_from: 0,
+            second_half: false,
             job: Job::Stop,
             connecting: true,
             commanded: false,

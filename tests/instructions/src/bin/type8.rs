@@ -32,26 +32,22 @@ impl Ring<'_, '_> {
         (sending + taking, shifting + latching)
     }
 
+    /// Starts the longest message in each direction with the first `slaves`.
+    fn talk(&mut self, slaves: u16) {
+        for (device, slave) in (1..=slaves).map(Position).zip(self.slaves.iter_mut()) {
+            self.master.send(device, &[0x55; 246]).unwrap();
+            slave.send(&[0xAA; 246]).unwrap();
+        }
+    }
+
     /// The most that the master takes in any of four data cycles.
-    fn measure_within(&mut self, what: &str, bound: u32) -> u32 {
+    fn measure(&mut self, what: &str) -> u32 {
         let before = self.master.counters().data_cycles;
         let instructions = (0..4).fold(0, |most, _| most.max(self.cycle().0));
         assert_eq!(self.master.counters().data_cycles, before + 4);
         report(what, instructions);
-        assert!(instructions < bound);
+        assert!(instructions < TARGET);
         instructions
-    }
-
-    fn measure(&mut self, what: &str) -> u32 {
-        self.measure_within(what, TARGET)
-    }
-
-    /// Starts the longest message in each direction with these slaves.
-    fn talk(&mut self, indices: core::ops::Range<u16>) {
-        for index in indices {
-            self.master.send(Position(index + 1), &[0x55; 246]).unwrap();
-            self.slaves[usize::from(index)].send(&[0xAA; 246]).unwrap();
-        }
     }
 }
 
@@ -108,12 +104,17 @@ fn main() -> ! {
     };
     with_ring(128, code, |ring| {
         ring.measure("master, 126 idle parameter channels");
-        ring.talk(0..62);
-        ring.measure("master, 62 of them busy both ways");
-        ring.talk(62..126);
-        // This misses the target. The bound only keeps it from growing.
-        ring.measure_within("master, all 126 busy both ways", 56_000);
+        ring.talk(126);
+        ring.measure("master, 126 parameter channels busy both ways");
     });
+    with_ring(
+        64,
+        |index| if index < 63 { 0x04E9 } else { 0x0C03 },
+        |ring| {
+            ring.talk(63);
+            ring.measure("master, 63 parameter channels of 4 words, busy both ways");
+        },
+    );
 
     let sizes =
         (size_of::<Master<'_>>(), size_of::<Slot>(), size_of::<Channel>(), size_of::<Slave<'_>>());
