@@ -3,8 +3,9 @@
 #![allow(unsafe_code)]
 
 use socket2::{Domain, Socket, Type};
-use std::ffi::{CString, c_int};
+use std::ffi::{CStr, CString, c_int};
 use std::io;
+use std::net::{Ipv4Addr, SocketAddrV4};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::time::Duration;
 use std::{mem, ptr};
@@ -86,6 +87,10 @@ pub(crate) struct Envelope {
     /// The type and control information of a tag that the kernel has taken out.
     pub(crate) tag: Option<[u16; 2]>,
     pub(crate) checksum_unfinished: bool,
+    /// The sender of a datagram.
+    pub(crate) source: Option<SocketAddrV4>,
+    /// The destination in a datagram's header, and the machine's address that it reached.
+    pub(crate) destination: Option<[Ipv4Addr; 2]>,
 }
 
 pub(crate) fn receive(socket: &impl AsFd, buffer: &mut [u8]) -> io::Result<Envelope> {
@@ -96,6 +101,9 @@ pub(crate) fn receive(socket: &impl AsFd, buffer: &mut [u8]) -> io::Result<Envel
     (message.msg_iov, message.msg_iovlen) = (&raw mut data, 1);
     (message.msg_control, message.msg_controllen) =
         (control.as_mut_ptr().cast(), size_of_val(&control) as _);
+    // SAFETY: an address of zeros is valid.
+    let mut source: libc::sockaddr_storage = unsafe { mem::zeroed() };
+    (message.msg_name, message.msg_namelen) = ((&raw mut source).cast(), size_of_val(&source) as _);
     // SAFETY: each buffer that the header names is live, writable and of the length given.
     let len =
         unsafe { libc::recvmsg(socket.as_fd().as_raw_fd(), &raw mut message, libc::MSG_TRUNC) };
@@ -105,13 +113,21 @@ pub(crate) fn receive(socket: &impl AsFd, buffer: &mut [u8]) -> io::Result<Envel
     // level and kind name. Our sockets ask for one item only.
     unsafe {
         let item = libc::CMSG_FIRSTHDR(&raw const message);
-        if let Some((libc::SOL_PACKET, libc::PACKET_AUXDATA)) =
-            item.as_ref().map(|it| (it.cmsg_level, it.cmsg_type))
-        {
-            let about = libc::CMSG_DATA(item).cast::<libc::tpacket_auxdata>().read_unaligned();
-            envelope.checksum_unfinished = about.tp_status & libc::TP_STATUS_CSUMNOTREADY != 0;
-            envelope.tag = (about.tp_status & libc::TP_STATUS_VLAN_VALID != 0)
-                .then_some([about.tp_vlan_tpid, about.tp_vlan_tci]);
+        envelope.source = ipv4((&raw const source).cast());
+        match item.as_ref().map(|it| (it.cmsg_level, it.cmsg_type)) {
+            Some((libc::SOL_PACKET, libc::PACKET_AUXDATA)) => {
+                let about = libc::CMSG_DATA(item).cast::<libc::tpacket_auxdata>().read_unaligned();
+                envelope.checksum_unfinished = about.tp_status & libc::TP_STATUS_CSUMNOTREADY != 0;
+                envelope.tag = (about.tp_status & libc::TP_STATUS_VLAN_VALID != 0)
+                    .then_some([about.tp_vlan_tpid, about.tp_vlan_tci]);
+            }
+            Some((libc::IPPROTO_IP, libc::IP_PKTINFO)) => {
+                let about = libc::CMSG_DATA(item).cast::<libc::in_pktinfo>().read_unaligned();
+                envelope.destination = Some(
+                    [about.ipi_addr, about.ipi_spec_dst].map(|it| it.s_addr.to_ne_bytes().into()),
+                );
+            }
+            _ => {}
         }
     }
     Ok(envelope)
@@ -180,4 +196,69 @@ pub(crate) fn link_settings(socket: &impl AsFd, interface: &str) -> Option<LinkS
     let megabits = half(answer[7]) << 16 | half(answer[3]);
     let (full_duplex, negotiated) = (answer[3][2] == 1, answer[4][2] == 1);
     (megabits != u32::MAX).then_some(LinkSettings { megabits, full_duplex, negotiated })
+}
+
+/// # Safety
+///
+/// `address` is null, or points to a whole address of the family that it names.
+unsafe fn ipv4(address: *const libc::sockaddr) -> Option<SocketAddrV4> {
+    // SAFETY: the caller vouches for it.
+    let address = unsafe {
+        (c_int::from(address.as_ref()?.sa_family) == libc::AF_INET)
+            .then(|| address.cast::<libc::sockaddr_in>().read_unaligned())?
+    };
+    Some(SocketAddrV4::new(
+        address.sin_addr.s_addr.to_ne_bytes().into(),
+        u16::from_be(address.sin_port),
+    ))
+}
+
+/// An entry of the machine's list of interfaces.
+#[derive(Debug)]
+pub(crate) struct InterfaceEntry {
+    pub(crate) name: String,
+    /// One of its addresses, with the mask.
+    pub(crate) network: Option<[Ipv4Addr; 2]>,
+    /// The start of the kernel's `rtnl_link_stats`.
+    pub(crate) statistics: Option<[u32; 21]>,
+}
+
+pub(crate) fn interfaces() -> io::Result<Vec<InterfaceEntry>> {
+    let mut list = ptr::null_mut();
+    // SAFETY: each link of the list is null or leads to an entry that lasts until the list is
+    // freed. An entry has a name, and the data of a packet entry are its statistics.
+    unsafe {
+        check(libc::getifaddrs(&raw mut list))?;
+        let entries =
+            std::iter::successors(list.as_ref(), |entry| entry.ifa_next.as_ref()).map(|entry| {
+                let packet = entry
+                    .ifa_addr
+                    .as_ref()
+                    .is_some_and(|it| c_int::from(it.sa_family) == libc::AF_PACKET);
+                let name = CStr::from_ptr(entry.ifa_name).to_string_lossy();
+                InterfaceEntry {
+                    // A further address of an interface may have a label, as in `eth0:1`.
+                    name: name.split(':').next().unwrap_or_default().into(),
+                    network: ipv4(entry.ifa_addr)
+                        .zip(ipv4(entry.ifa_netmask))
+                        .map(|(own, mask)| [*own.ip(), *mask.ip()]),
+                    statistics: (packet && !entry.ifa_data.is_null())
+                        .then(|| entry.ifa_data.cast::<[u32; 21]>().read_unaligned()),
+                }
+            });
+        let entries = entries.collect();
+        libc::freeifaddrs(list);
+        Ok(entries)
+    }
+}
+
+/// The name of the interface that has `address`, and the mask of its network.
+pub(crate) fn interface_of(address: Ipv4Addr) -> io::Result<(String, Ipv4Addr)> {
+    let found = interfaces()?.into_iter().find_map(|entry| {
+        let [own, mask] = entry.network?;
+        (own == address || address.is_loopback() && own & mask == address & mask)
+            .then_some((entry.name, mask))
+    });
+    let missing = || format!("no interface of this machine has the address {address}");
+    found.ok_or_else(|| io::Error::new(io::ErrorKind::AddrNotAvailable, missing()))
 }

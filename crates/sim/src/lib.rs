@@ -27,6 +27,8 @@ pub mod udp;
 
 #[cfg(feature = "dlr")]
 pub mod dlr;
+#[cfg(feature = "ethernet-ip")]
+pub mod ethernet_ip;
 #[cfg(feature = "pnet")]
 pub mod pnet;
 #[cfg(feature = "type17")]

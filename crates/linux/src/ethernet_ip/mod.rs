@@ -1,0 +1,142 @@
+//! An EtherNet/IP device on the operating system's own TCP and UDP, which needs no privileges.
+
+mod interface;
+mod streams;
+
+use crate::{Clock, system};
+use iec61158_cip::encapsulation::{PORT, Peer};
+use iec61158_cip::{Assembly, Object};
+use iec61158_hal::{Dscp, Instant, Store};
+use iec61158_node::ethernet_ip::{Adapter, AdapterStorage, Change, Config};
+use iec61158_objects::ethernet::{Authority, TrafficClass};
+use interface::SystemInterface;
+use socket2::{Domain, Socket, Type};
+use std::io;
+use std::net::{Ipv4Addr, SocketAddrV4};
+use std::os::fd::AsFd;
+use streams::SystemStreams;
+
+/// Datagrams taken from one socket in one poll.
+const BUDGET: usize = 16;
+
+/// An [`Adapter`] with its sockets.
+///
+/// The system owns the address, so clients cannot change it and there is no conflict detection.
+/// The Ethernet Link object shows the system's counters for the whole interface.
+#[derive(Debug)]
+pub struct SocketDevice<'a> {
+    adapter: Adapter<'a>,
+    interface: SystemInterface,
+    streams: SystemStreams,
+    /// The socket that replies, and then those that hear broadcasts.
+    datagrams: Vec<Socket>,
+}
+
+impl<'a> SocketDevice<'a> {
+    /// Listens on port 44818 of `address`. At 0.0.0.0 it listens on every interface, and its
+    /// objects describe the first that is not the loopback.
+    pub fn bind<const CLIENTS: usize, const CONNECTIONS: usize, const MESSAGE: usize>(
+        address: Ipv4Addr,
+        config: Config<'a>,
+        assemblies: &'a mut [Assembly<'a>],
+        storage: &'a mut AdapterStorage<CLIENTS, CONNECTIONS, MESSAGE>,
+        store: &mut dyn Store,
+    ) -> io::Result<Self> {
+        let adapter =
+            Adapter::new(config.with_authority(Authority::System), assemblies, storage, store);
+        let mut adapter =
+            adapter.map_err(|error| io::Error::new(io::ErrorKind::InvalidInput, error))?;
+        adapter.handle_address(Some(address), false);
+        let interface = SystemInterface::find(address)?;
+        let streams = SystemStreams::listen(SocketAddrV4::new(address, PORT), CLIENTS)?;
+        let mut datagrams = vec![datagram_socket(address, None)?];
+        if !address.is_unspecified() {
+            let mut broadcasts = vec![interface.config.broadcast(), Ipv4Addr::BROADCAST];
+            broadcasts.dedup();
+            for broadcast in broadcasts {
+                datagrams.push(datagram_socket(broadcast, Some(&interface.name))?);
+            }
+        }
+        let device = Self { adapter, interface, streams, datagrams };
+        device.mark()?;
+        Ok(device)
+    }
+
+    /// Does the work that is due. `objects` are the application's own.
+    pub fn poll(
+        &mut self,
+        now: Instant,
+        store: &mut dyn Store,
+        objects: &mut [&mut dyn Object],
+    ) -> io::Result<()> {
+        let mut buffer = [0; 128];
+        for socket in &self.datagrams {
+            for _ in 0..BUDGET {
+                let Ok(envelope) = system::receive(socket, &mut buffer) else { break };
+                if let (Some(source), Some([to, reached])) = (envelope.source, envelope.destination)
+                {
+                    let local = if self.interface.everywhere {
+                        reached
+                    } else {
+                        self.interface.config.address
+                    };
+                    let octets = buffer.get(..envelope.len).unwrap_or(&buffer);
+                    self.adapter.handle_datagram(
+                        now,
+                        Peer::new(source, local),
+                        to != local,
+                        octets,
+                    );
+                }
+            }
+        }
+        while let Some((peer, len)) = self.adapter.poll_datagram(now, &mut buffer) {
+            // A datagram that cannot be sent is lost, as any may be.
+            let _ = self.datagrams[0].send_to(&buffer[..len], &peer.remote.into());
+        }
+        self.streams.flush();
+        if self.adapter.poll(now, &mut self.streams, &self.interface, store, objects)
+            == Some(Change::Restart)
+        {
+            self.streams.close_all();
+            self.mark()?;
+        }
+        self.streams.accept(now);
+        Ok(())
+    }
+
+    /// Sleeps until there is work for [`poll`](Self::poll), or `deadline` passes.
+    pub fn wait(&self, clock: &Clock, deadline: Option<Instant>) -> io::Result<()> {
+        let datagrams =
+            self.datagrams.iter().map(|socket| system::watch(socket.as_fd(), libc::POLLIN));
+        let mut watched: Vec<_> = self.streams.watched().chain(datagrams).collect();
+        let deadline =
+            [deadline, self.adapter.poll_at(), self.streams.poll_at()].into_iter().flatten().min();
+        system::poll(&mut watched, deadline.map(|at| (at - clock.now()).into()))
+    }
+
+    /// The adapter, for its events, status and assemblies.
+    pub const fn adapter(&mut self) -> &mut Adapter<'a> {
+        &mut self.adapter
+    }
+
+    /// Gives the sockets the code point in force. Accepted connections inherit the listener's.
+    fn mark(&self) -> io::Result<()> {
+        let dscp = self.adapter.management().qos().marking(TrafficClass::Explicit).dscp;
+        let octet = dscp.unwrap_or(Dscp::BEST_EFFORT).header_octet().into();
+        self.streams.listener.set_tos_v4(octet)?;
+        self.datagrams[0].set_tos_v4(octet)
+    }
+}
+
+/// A socket for `address`, which if it is a broadcast address is shared and tied to an interface.
+fn datagram_socket(address: Ipv4Addr, interface: Option<&str>) -> io::Result<Socket> {
+    let socket = Socket::new(Domain::IPV4, Type::DGRAM.nonblocking(), None)?;
+    system::set_option(&socket, libc::IPPROTO_IP, libc::IP_PKTINFO, &1)?;
+    if let Some(interface) = interface {
+        socket.set_reuse_address(true)?;
+        socket.bind_device(Some(interface.as_bytes()))?;
+    }
+    socket.bind(&SocketAddrV4::new(address, PORT).into())?;
+    Ok(socket)
+}

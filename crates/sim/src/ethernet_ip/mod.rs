@@ -1,0 +1,29 @@
+//! Testing an EtherNet/IP device against a simulated PC.
+//!
+//! ```
+//! use iec61158_cip::{Assembly, ClassId, Identity, InstanceId, Status};
+//! use iec61158_hal::Duration;
+//! use iec61158_net::{Addressing, Ipv4Config};
+//! use iec61158_node::ethernet_ip::Config;
+//! use iec61158_sim::ethernet_ip::Bench;
+//! use iec61158_sim::lend;
+//!
+//! let address = [192, 0, 2, 7].into();
+//! let config = Config::new(Identity::new("Valve island"), Addressing::Static(Ipv4Config::new(address, 24)));
+//! let mut bench = Bench::with_device(1, config, || vec![Assembly::output(InstanceId(150), lend([0; 2]))])?;
+//! bench.run(Duration::from_secs(1));
+//!
+//! let session = bench.open_session(address).expect("the device answers");
+//! assert_eq!(bench.set(session, ClassId::ASSEMBLY, 150, 3, &[1, 2]), Ok(()));
+//! assert_eq!(bench.set(session, ClassId::ASSEMBLY, 150, 3, &[1]), Err(Status::NOT_ENOUGH_DATA));
+//! assert_eq!(bench.station.device.assemblies().data(InstanceId(150)), Some(&[1, 2][..]));
+//! # Ok::<(), iec61158_core::ConfigError>(())
+//! ```
+
+mod bench;
+mod device;
+mod host;
+
+pub use bench::{Bench, Session};
+pub use device::SimulatedDevice;
+pub use host::{Connection, Host};
