@@ -4,6 +4,8 @@
 
 mod decode;
 mod demo;
+#[cfg(target_os = "linux")]
+mod device;
 mod failure;
 mod link_params;
 mod networks;
@@ -29,6 +31,9 @@ enum Command {
     Decode(decode::Options),
     /// Run one network in virtual time, with faults
     Sim(simulate::Options),
+    /// Run a live EtherNet/IP device
+    #[cfg(target_os = "linux")]
+    Device(device::Options),
     /// Calculate the parameters of a ControlNet link
     LinkParams(link_params::Options),
 }
@@ -40,6 +45,8 @@ fn main() -> ExitCode {
         Command::Demo => demo::run(out),
         Command::Decode(options) => decode::run(&options, out),
         Command::Sim(options) => simulate::run(&options, out),
+        #[cfg(target_os = "linux")]
+        Command::Device(options) => device::run(&options, out),
         Command::LinkParams(options) => link_params::run(&options, out),
     };
     result

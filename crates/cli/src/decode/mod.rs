@@ -2,8 +2,10 @@
 
 mod arp;
 mod capture;
+mod cip;
 mod dhcp;
 mod dlr;
+mod enip;
 mod fields;
 mod fragments;
 mod frame;
@@ -12,6 +14,7 @@ mod link;
 mod pnet;
 mod progress;
 mod render;
+mod stream;
 mod type17;
 mod type2;
 mod type22;
@@ -32,6 +35,7 @@ const DISSECTORS: &[&[Dissector]] = &[
     ip::DISSECTORS,
     arp::DISSECTORS,
     dhcp::DISSECTORS,
+    enip::DISSECTORS,
     dlr::DISSECTORS,
     type2::DISSECTORS,
     type8::DISSECTORS,

@@ -1,6 +1,7 @@
 //! The networks that `sim` and `demo` can run.
 
 mod dlr;
+mod ethernet_ip;
 mod pnet;
 mod type17;
 mod type2;
@@ -38,7 +39,15 @@ pub(crate) fn networks() -> impl Iterator<Item = &'static Network> {
 }
 
 pub(crate) fn demos() -> impl Iterator<Item = &'static Demo> {
-    [type2::DEMOS, dlr::DEMOS, type8::DEMOS, type17::DEMOS, type22::DEMOS, pnet::DEMOS]
-        .into_iter()
-        .flatten()
+    [
+        ethernet_ip::DEMOS,
+        type2::DEMOS,
+        dlr::DEMOS,
+        type8::DEMOS,
+        type17::DEMOS,
+        type22::DEMOS,
+        pnet::DEMOS,
+    ]
+    .into_iter()
+    .flatten()
 }
