@@ -85,6 +85,11 @@ impl<'a> Config<'a> {
         &self.addressing
     }
 
+    /// The macro-cycle and its slots.
+    pub const fn schedule(&self) -> &Schedule<'a> {
+        &self.schedule
+    }
+
     pub(crate) fn dscp(&self, priority: Priority) -> Dscp {
         self.dscp.get(priority as usize).copied().unwrap_or_default()
     }

@@ -108,6 +108,11 @@ impl<'a> Schedule<'a> {
         self
     }
 
+    /// How long the layers below may hold a DT_PDU back, or `None` if no service has slots.
+    pub fn guard_time(&self) -> Option<Duration> {
+        self.slots.iter().any(|slots| !slots.starts.is_empty()).then_some(self.guard)
+    }
+
     pub(crate) fn check(&self, station: u8) -> Result<(), ConfigError> {
         let cycle = is_millis(self.cycle, 10, 1000);
         ConfigError::unless(cycle, "macro-cycle", "must be 10 to 1000 whole ms")?;

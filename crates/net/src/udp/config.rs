@@ -13,6 +13,7 @@ pub struct Config {
     address: Ipv4Addr,
     prefix_len: u8,
     pub(super) gateway: Option<Ipv4Addr>,
+    pub(super) arp_wait: Option<Duration>,
     pub(super) patience: Duration,
     pub(super) reassembly_timeout: Duration,
 }
@@ -21,12 +22,18 @@ impl Config {
     /// `address` in a subnet of `prefix_len` bits, 1 to 30, without a gateway.
     pub const fn new(address: Ipv4Addr, prefix_len: u8) -> Self {
         let (patience, reassembly_timeout) = (Duration::from_millis(4), Duration::from_millis(20));
-        Self { address, prefix_len, gateway: None, patience, reassembly_timeout }
+        Self { address, prefix_len, gateway: None, arp_wait: None, patience, reassembly_timeout }
     }
 
     /// The router for whatever has no other route.
     pub const fn with_gateway(mut self, gateway: Ipv4Addr) -> Self {
         self.gateway = Some(gateway);
+        self
+    }
+
+    /// How long a frame waits for an ARP reply, if that is to differ from the patience.
+    pub const fn with_arp_wait(mut self, wait: Duration) -> Self {
+        self.arp_wait = Some(wait);
         self
     }
 

@@ -45,6 +45,7 @@ pub struct Stack<'a, M> {
     link: Link,
     interface: iface::Interface,
     subnet: Ipv4Cidr,
+    arp_wait: Duration,
     patience: Duration,
     ports: Vec<u16, MAX_PORTS>,
     groups: Vec<(u16, Ipv4Addr), 4>,
@@ -55,6 +56,8 @@ pub struct Stack<'a, M> {
     now: Instant,
     /// When the controller last took a frame of the backlog.
     progress_at: Instant,
+    /// Frames have been dropped since then because it took none.
+    jammed: bool,
     housekeeping_at: Instant,
     /// The last `receive` left frames in the controller.
     behind: bool,
@@ -83,6 +86,7 @@ impl<'a, M: Mac> Stack<'a, M> {
             link,
             interface,
             subnet,
+            arp_wait: config.arp_wait.unwrap_or(config.patience),
             patience: config.patience,
             ports: Vec::new(),
             groups: Vec::new(),
@@ -92,6 +96,7 @@ impl<'a, M: Mac> Stack<'a, M> {
             neighbors: Neighbors::new(storage.neighbors),
             now: Instant::ZERO,
             progress_at: Instant::ZERO,
+            jammed: false,
             housekeeping_at: Instant::ZERO,
             behind: false,
             counters: Counters::default(),
@@ -140,6 +145,11 @@ impl<'a, M: Mac> Stack<'a, M> {
         &self.mac
     }
 
+    /// The controller, to sleep on. Frames must not be taken from it.
+    pub const fn mac_mut(&mut self) -> &mut M {
+        &mut self.mac
+    }
+
     /// What has been dropped.
     pub const fn counters(&self) -> Counters {
         self.counters
@@ -178,12 +188,15 @@ impl<'a, M: Mac> Stack<'a, M> {
         if self.backlog.waiting().next().is_none() {
             return;
         }
-        let (patience, progress_at) = (self.patience, self.progress_at);
-        let stale = self.backlog.discard(|slot| match slot.awaits {
-            Some(_) => now >= slot.queued_at + patience,
-            None => now >= slot.queued_at.max(progress_at) + patience,
+        let (arp_wait, patience, progress_at) = (self.arp_wait, self.patience, self.progress_at);
+        let unresolved =
+            self.backlog.discard(|slot| slot.awaits.is_some() && now >= slot.queued_at + arp_wait);
+        let refused = self.backlog.discard(|slot| {
+            slot.awaits.is_none() && now >= slot.queued_at.max(progress_at) + patience
         });
-        self.counters.frames_unsent = self.counters.frames_unsent.wrapping_add(stale);
+        self.counters.frames_unsent =
+            self.counters.frames_unsent.wrapping_add(unresolved + refused);
+        self.jammed |= refused > 0;
         self.flush();
         if let Some((_, neighbor)) = self.next_request().filter(|(at, _)| *at <= now) {
             self.look_up(neighbor);
@@ -192,7 +205,7 @@ impl<'a, M: Mac> Stack<'a, M> {
 
     pub(super) fn poll_at(&self) -> Option<Instant> {
         let frames = self.backlog.waiting().map(|slot| match slot.awaits {
-            Some(_) => slot.queued_at + self.patience,
+            Some(_) => slot.queued_at + self.arp_wait,
             None => self.now + RETRY,
         });
         let others = [
@@ -219,7 +232,7 @@ impl<'a, M: Mac> Stack<'a, M> {
             self.counters.frames_unsent = self.counters.frames_unsent.wrapping_add(evicted);
         }
         if self.backlog.room() < frames {
-            return Err(UdpError::Busy);
+            return Err(if self.jammed { UdpError::Unreachable } else { UdpError::Busy });
         }
         let source = (self.link.address(), self.address());
         self.backlog.push(self.now, &Outgoing { route, source, next_hop, payload });
@@ -410,7 +423,7 @@ impl<'a, M: Mac> Stack<'a, M> {
         self.backlog.drain(|frame| match self.link.transmit(&mut self.mac, Egress::Any, frame) {
             Err(TransmitError::Busy) => false,
             result => {
-                self.progress_at = self.now;
+                (self.progress_at, self.jammed) = (self.now, false);
                 if result.is_err() {
                     count(&mut self.counters.frames_unsent);
                 }

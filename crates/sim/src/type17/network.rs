@@ -3,7 +3,7 @@
 use crate::ethernet::{Cable, CableId, CableState, Ethernet, MockMac, SwitchId};
 use crate::udp::{self, Host};
 use crate::{Capture, ScenarioError};
-use iec61158_hal::{Instant, Port};
+use iec61158_hal::{Duration, Instant, Port};
 use iec61158_node::type17::Node;
 use iec61158_type17::{Block, Channel, Config, PeerSlot, ReceiverSlot, SapSlot, SenderSlot};
 use iec61158_type17::{Station, Storage};
@@ -140,9 +140,11 @@ impl Network {
 
 fn start(station: Station<'static>, macs: &[MockMac; 2]) -> Result<Box<(Host, Node<'static>)>, ScenarioError> {
     let config = station.config();
+    // A DT_PDU that waited longer for ARP could leave after its slot.
+    let arp_wait = config.schedule().guard_time().unwrap_or(Duration::from_millis(4));
     let [a, b] = Channel::ALL.map(|channel| {
         let address = config.addressing().address(config.node(), channel).expect("the station has checked");
-        udp::stack(macs[channel as usize].clone(), udp::Config::new(address, 8))
+        udp::stack(macs[channel as usize].clone(), udp::Config::new(address, 8).with_arp_wait(arp_wait))
     });
     let mut host = Host::with_two(a?, b?);
     let node = Node::new(station, &mut host).map_err(ScenarioError::new)?;

@@ -16,6 +16,7 @@ fn run() {
     keep((any::<Addressing<'_>>().node(any(), any()), plan.group(any(), any())));
     keep(any::<Schedule<'_>>().with_slots(any(), Slots::new(any(), any()).with_groups(any(), any())));
     keep(Config::new(any(), any()).with_dscp(any(), any()));
+    keep(any::<Config<'_>>().schedule().guard_time());
     keep(Station::new(any(), any()));
 
     let station = || any::<&mut Station<'_>>();
