@@ -109,7 +109,15 @@ impl<'a> Receivers<'a> {
             // A repeat is acknowledged even after a change of role, or its sender would take it
             // to the partner as well.
             Verdict::Repeat => Err(Discard::Repeat),
-            _ if !cx.role.accepts(pdu.extension) => return Err(Discard::Role),
+            _ if !cx.role.accepts(pdu.extension) => {
+                // What is meant for the other role is no gap in an MSS sequence.
+                let in_turn =
+                    known.filter(|_| key.service == Service::Mss && verdict == Verdict::New);
+                if let Some((_, flow)) = in_turn.and_then(|id| self.flows.at_mut(id)) {
+                    flow.accept(now, now + cx.hold, pdu.sequence);
+                }
+                return Err(Discard::Role);
+            }
             Verdict::OutOfTurn => Err(Discard::OutOfTurn),
             Verdict::New | Verdict::AfterGap => 'deliver: {
                 // An ASS sender carries its numbers over a longer silence than the others.

@@ -28,7 +28,7 @@ enum Phase {
     /// The enquiry is due.
     Enquiring,
     /// T(NR) runs.
-    Awaiting,
+    Awaiting { answered: bool },
     /// The wait after a busy response runs.
     Refused,
 }
@@ -88,7 +88,7 @@ impl Ass {
             Phase::Open => None,
             Phase::Resending(..) => Some(Want::Data),
             Phase::Enquiring => Some(Want::Enquiry),
-            Phase::Awaiting | Phase::Refused => Some(Want::Nothing),
+            Phase::Awaiting { .. } | Phase::Refused => Some(Want::Nothing),
         }
     }
 
@@ -111,7 +111,7 @@ impl Ass {
                 output
             }
             Phase::Enquiring => self.enquire(step, buffer),
-            Phase::Awaiting | Phase::Refused => None,
+            Phase::Awaiting { .. } | Phase::Refused => None,
         }
     }
 
@@ -166,7 +166,7 @@ impl Ass {
     }
 
     fn enquire(&mut self, step: &mut Step<'_, '_>, buffer: &mut [u8]) -> Option<Output> {
-        self.phase = Phase::Awaiting;
+        self.phase = Phase::Awaiting { answered: false };
         step.set_timer(Timer::AssResponse, step.cx.config.timing.ass.response_time);
         let kind = Kind::AssEnquiry { retries: self.attempts.retries };
         let mut pdu = Pdu::new(kind, step.key.sap, self.numbers.next());
@@ -199,7 +199,9 @@ impl Ass {
         }
         let covered = Some(u16::from(number.wrapping_sub(self.oldest())))
             .filter(|&count| count <= self.sent.len() && status != ResponseStatus::SequenceError);
-        if self.phase != Phase::Awaiting || covered.is_none() && status == ResponseStatus::Normal {
+        if !matches!(self.phase, Phase::Awaiting { .. })
+            || covered.is_none() && status == ResponseStatus::Normal
+        {
             return false;
         }
         self.twin = Some((channel.other(), status, number));
@@ -221,9 +223,12 @@ impl Ass {
             ResponseStatus::SequenceError => Failure::Sequence,
         };
         let limits = step.cx.config.timing.ass;
-        // Without a retry left T(NR) runs on, since this may be a stale copy and the true answer
-        // still on its way.
-        if self.sent.is_empty() || self.attempts.retry(step.cx, limits) {
+        // After a retry, a response without progress may answer an earlier enquiry, with the true
+        // answer still on its way. Resending for each such copy would multiply the traffic, so
+        // T(NR) runs on, as it does when no retry is left.
+        let current = self.attempts.retries == 0 || status == ResponseStatus::Busy;
+        self.phase = Phase::Awaiting { answered: true };
+        if self.sent.is_empty() || current && self.attempts.retry(step.cx, limits) {
             step.flow.timer = None;
             self.resend();
             if status == ResponseStatus::Busy && !self.sent.is_empty() {
@@ -239,14 +244,15 @@ impl Ass {
         match self.phase {
             Phase::Open if !self.sent.is_empty() => self.close_batch(step),
             Phase::Refused => self.resend(),
-            Phase::Awaiting if self.attempts.retry(step.cx, limits) => {
+            Phase::Awaiting { answered } if self.attempts.retry(step.cx, limits) => {
                 // A channel that has swallowed the enquiries has probably swallowed the data too.
-                match self.attempts.timed_out(step.cx, step.key.node, limits) || !self.established {
+                let moved = !answered && self.attempts.timed_out(step.cx, step.key.node, limits);
+                match answered || moved || !self.established {
                     true => self.resend(),
                     false => self.phase = Phase::Enquiring,
                 }
             }
-            Phase::Awaiting => self.give_up(step, self.cause),
+            Phase::Awaiting { .. } => self.give_up(step, self.cause),
             Phase::Open | Phase::Resending(..) | Phase::Enquiring => {}
         }
     }
