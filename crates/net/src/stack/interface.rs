@@ -39,7 +39,7 @@ struct Inner<'a> {
     installed: Option<(Ipv4Addr, u8, Ipv4Addr)>,
     streams: Streams<'a>,
     outbox: Outbox<'a>,
-    /// Frames may be waiting that the budget did not allow.
+    /// There is work left for another round.
     behind: bool,
     poll_at: Option<Instant>,
 }
@@ -180,7 +180,7 @@ impl<'a> Stack<'a> {
         inner.send_dhcp(now, mac);
         inner.streams.handle_timeout(now);
         inner.send_ip(now, mac);
-        inner.streams.tend(now, inner.config.port);
+        inner.behind |= inner.streams.tend(now, inner.config.port);
 
         let ip = inner
             .installed

@@ -101,15 +101,19 @@ impl<'a> Streams<'a> {
     }
 
     /// Times the handshakes that have begun, and makes the sockets that are done with listen.
-    pub(super) fn tend(&mut self, now: Instant, port: u16) {
+    /// Returns whether there were any, which the service has then still to notice.
+    pub(super) fn tend(&mut self, now: Instant, port: u16) -> bool {
+        let mut freed = false;
         for (socket, slot) in all_mut(&mut self.sockets).zip(self.slots.iter_mut()) {
             slot.deadline =
                 is_in_handshake(socket).then(|| slot.deadline.unwrap_or(now + HANDSHAKE_LIMIT));
             if !socket.is_open() && socket.listen(port).is_ok() {
                 socket.set_keep_alive(Some(KEEP_ALIVE));
                 socket.set_timeout(Some(SILENCE_LIMIT));
+                freed = true;
             }
         }
+        freed
     }
 
     pub(super) fn poll_at(&self) -> Option<Instant> {

@@ -6,7 +6,7 @@
 use iec61158_core::ethernet::{Header, VlanTag};
 use iec61158_core::record::Format;
 use iec61158_core::sequence::Sequence;
-use iec61158_core::{Jitter, Reader, Timer, Timers, Writer};
+use iec61158_core::{Jitter, Reader, Text, Timer, Timers, Writer};
 use iec61158_fcs::{EthernetFcs, KeeperCrc, Type2Fcs, Type8Crc};
 use iec61158_hal::{Duration, Instant, MacAddress};
 use no_panic::{any, entry, keep};
@@ -46,6 +46,7 @@ fn run() {
     keep((timers.get(any()), timers.pop_expired(any()), timers.next()));
 
     keep(any::<u32>().is_after(any()));
+    keep((Text::<64>::new(any()), Text::<48>::ascii(any()), any::<&Text<64>>().as_bytes()));
     keep(Jitter::for_station(any()).up_to(any()));
     keep(any::<Format>().load(any(), any()));
     keep(any::<Format>().seal(any(), |out| _ = out.bytes(any())));

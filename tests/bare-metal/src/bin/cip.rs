@@ -1,0 +1,56 @@
+//! `cip` cannot panic.
+
+#![no_std]
+#![no_main]
+
+use iec61158_cip::connection::{ForwardClose, ForwardOpen, UnconnectedSend};
+use iec61158_cip::encapsulation::{Header, Items, Server};
+use iec61158_cip::path::{self, Path, Segment};
+use iec61158_cip::{Message, Object, Objects, Router, value};
+use no_panic::{any, entry, keep};
+
+fn run() {
+    keep((Router::new(any(), any(), any(), any()), Server::new(any(), any(), any(), any())));
+
+    let server: &mut Server<'_> = any();
+    server.handle_open(any(), any(), any());
+    keep(server.handle_stream(any(), any(), any(), any()));
+    server.overrule_reply(any(), any());
+    keep(server.poll_transmit(any(), any()));
+    server.handle_datagram(any(), any(), any(), any());
+    keep(server.poll_datagram(any(), any()));
+    server.handle_timeout(any());
+    keep((
+        server.poll_at(),
+        server.has_reply(any()),
+        server.wants_close(any()),
+        server.peer(any()),
+    ));
+    keep((server.client_count(), server.other_messages_per_second(any())));
+    server.handle_close(any());
+    server.close_all();
+
+    let router: &mut Router<'_> = any();
+    let (mut array, mut slice): ([&mut dyn Object; 2], &mut [&mut dyn Object]) = any();
+    let objects = &mut (&mut array as &mut dyn Objects, &mut slice as &mut dyn Objects);
+    keep(router.handle_request(any(), any(), any(), objects, any()));
+    keep(router.handle_connected(any(), any(), any(), any(), any()));
+    keep((router.handle_timeout(any()), router.poll_event(), router.connection_count()));
+    keep(router.assemblies().data_mut(any()));
+
+    keep((Message::parse(any()), Path::parse(any()), Segment::read(any()), Header::read(any())));
+    Message::embedded(any()).into_iter().flatten().for_each(keep);
+    Items::parse(any()).into_iter().flatten().for_each(keep);
+    keep((
+        ForwardOpen::parse(any(), any()),
+        ForwardClose::parse(any()),
+        UnconnectedSend::parse(any()),
+    ));
+    path::write_counted(any(), any(), any());
+    keep((value::exactly::<4>(any()), value::read_bool(any()), value::read_address(any())));
+    keep((value::read_short_string(any()), value::read_padded_string(any())));
+    value::write_short_string(any(), any());
+    value::write_padded_string(any(), any());
+}
+
+entry!(run);

@@ -1,0 +1,9 @@
+//! The whole EtherNet/IP device on the mock Ethernet, against a PC on plain smoltcp.
+
+mod addressing;
+mod clients;
+mod dhcp;
+mod frames;
+mod objects;
+mod settings;
+mod support;
