@@ -209,6 +209,18 @@ fn a_sender_at_the_address_of_another_node_is_a_learned_client() {
 }
 
 #[test]
+fn a_change_of_the_table_applies_to_a_sender_that_was_seen_before() {
+    let mut host = Host::plain();
+    let subnet = *host.station.ip_link().unwrap().table().get(net(1)).unwrap();
+    for (id, entry, source) in
+        [(1, subnet, "1:5"), (1, subnet.with_port(9), "127:5"), (3, subnet, "3:5")]
+    {
+        host.station.set_net(net(id), entry).unwrap();
+        assert_eq!(host.request_arrives(NEIGHBOR).unwrap().source().to_string(), source);
+    }
+}
+
+#[test]
 fn a_doubled_datagram_is_acted_on_once() {
     let (mut host, payload) = (Host::plain(), [&[0xF4, 0x10, 0, 1][..], &REQUEST].concat());
     let taken = [NEIGHBOR, "172.17.17.5:9", NEIGHBOR]

@@ -11,7 +11,8 @@ pub enum Error {
     Refused,
     /// The next net is not known, or the next node cannot be addressed on it.
     UnknownAddress,
-    /// The next node on a serial net acknowledged none of the tries.
+    /// The next node on a serial net acknowledged none of the tries. If only its answers were
+    /// lost, it has acted.
     NoAnswer,
     /// The route would be longer than 24 octets.
     RouteTooLong,

@@ -34,6 +34,44 @@ struct Seen {
     time: Tick,
 }
 
+/// When, where and from which port a datagram is to go.
+#[derive(Clone, Copy, Debug)]
+struct Envelope {
+    now: Tick,
+    net: u8,
+    source_port: u16,
+    destination: SocketAddrV4,
+}
+
+/// The datagrams that wait for the IP stack.
+#[derive(Debug)]
+struct Outbox<'a> {
+    queue: Queue<'a, FrameSlot>,
+    sequence: u16,
+}
+
+impl Outbox<'_> {
+    #[inline(always)]
+    fn push(
+        &mut self,
+        config: &IpConfig,
+        envelope: Envelope,
+        password: Option<&Password>,
+        draft: &Draft<'_>,
+    ) -> Result<(), Error> {
+        let slot = self.queue.vacancy(draft.is_response).ok_or(Error::Congested)?;
+        (slot.queued, slot.label) = (envelope.now, envelope.net);
+        (slot.source_port, slot.destination) = (envelope.source_port, envelope.destination);
+        let (out, password) = (&mut slot.octets, password.map(|password| &password.0));
+        let len =
+            wire::write_packet(out, draft, config.node, self.sequence, password, config.check);
+        slot.len = len.ok_or(Error::RouteTooLong)? as u8;
+        self.sequence = self.sequence.wrapping_add(1);
+        self.queue.commit();
+        Ok(())
+    }
+}
+
 /// A station's place on IP, from which it reaches every net of its IPNetTable.
 #[derive(Debug)]
 pub struct IpLink<'a> {
@@ -41,8 +79,7 @@ pub struct IpLink<'a> {
     table: IpNetTable<'a>,
     passwords: &'a [Password],
     clients: Clients<'a>,
-    queue: Queue<'a, FrameSlot>,
-    sequence: u16,
+    outbox: Outbox<'a>,
     seen: [Seen; 16],
     paused_until: Instant,
 }
@@ -68,8 +105,7 @@ impl<'a> IpLink<'a> {
             table,
             passwords: &[],
             clients: Clients::new(clients),
-            queue: Queue::new(queue),
-            sequence: 0,
+            outbox: Outbox { queue: Queue::new(queue), sequence: 0 },
             seen: Default::default(),
             paused_until: Instant::ZERO,
         })
@@ -115,7 +151,7 @@ impl<'a> IpLink<'a> {
     }
 
     pub(crate) const fn queued(&self) -> usize {
-        self.queue.len()
+        self.outbox.queue.len()
     }
 
     /// Whether the packet is for this station, is allowed in and is new. If not, it is counted.
@@ -153,7 +189,7 @@ impl<'a> IpLink<'a> {
         let address = source.ip().to_bits();
         let port_and_sequence = (u32::from(source.port()) << 16) | u32::from(sequence);
         let time = Tick::of(now);
-        let index = address.wrapping_add(port_and_sequence).wrapping_add(port_and_sequence >> 16);
+        let index = address.wrapping_add(port_and_sequence).wrapping_add(source.port().into());
         let Some(seen) = self.seen.get_mut(index as usize % 16) else { return false };
         if seen.port_and_sequence == port_and_sequence
             && seen.address == address
@@ -177,10 +213,9 @@ impl<'a> IpLink<'a> {
         let (node, local_port) = (frame.sender(), datagram.destination.port());
         let arrival = |net, ticket| Arrival { net, ticket, exchange: 0, relays: true };
         if local_port == self.config.normal_port
-            && let Some((net, found)) = self.table.node_at(datagram.source)
-            && found.0 == node
+            && let Some(net) = self.table.net_of(node, datagram.source)
         {
-            return Ok(arrival(net.0, None));
+            return Ok(arrival(net, None));
         }
         let ticket = if frame.is_confirmed() {
             let client = Client { address: datagram.source, local_port, node };
@@ -195,43 +230,35 @@ impl<'a> IpLink<'a> {
         Ok(arrival(NetId::LEARNED.0, Some(ticket.pair())))
     }
 
-    /// Whether `net` is reached through this link.
+    /// Queues `draft` for its first node, unless `net` is not reached through this link.
     #[inline(always)]
-    pub(crate) fn serves(&self, net: u8) -> bool {
-        self.table.get(NetId(net)).is_some() || net == NetId::LEARNED.0
-    }
-
-    /// Queues `draft` for its first node, which is on `net`.
-    #[inline(always)]
-    pub(crate) fn send(&mut self, now: Tick, net: u8, mut draft: Draft<'_>) -> Result<(), Error> {
-        let slot = self.queue.vacancy(draft.is_response).ok_or(Error::Congested)?;
-        (slot.queued, slot.label) = (now, net);
-        let password = if let Some(entry) = self.table.get(NetId(net)) {
-            let destination = entry.locate(draft.to.node()).ok_or(Error::UnknownAddress)?;
+    pub(crate) fn send(
+        &mut self,
+        now: Tick,
+        net: u8,
+        mut draft: Draft<'_>,
+    ) -> Option<Result<(), Error>> {
+        let (destination, source_port, password) = if let Some(entry) = self.table.get(NetId(net)) {
+            let Some(destination) = entry.locate(draft.to.node()) else {
+                return Some(Err(Error::UnknownAddress));
+            };
             if destination == SocketAddrV4::new(self.config.address, self.config.normal_port) {
-                return Err(Error::RouteLoop);
+                return Some(Err(Error::RouteLoop));
             }
-            (slot.source_port, slot.destination) = (self.config.normal_port, destination);
-            entry.password.as_ref().map(|password| &password.0)
-        } else {
-            // A learned client gets nothing but responses.
+            (destination, self.config.normal_port, entry.password.as_ref())
+        } else if net == NetId::LEARNED.0 && draft.is_response {
             let ticket = Ticket::from_pair(draft.to.first);
-            draft.to =
-                draft.to.onward().filter(|_| draft.is_response).ok_or(Error::UnknownAddress)?;
-            let client = self.clients.get(ticket, draft.to.node()).ok_or(Error::UnknownAddress)?;
-            (slot.source_port, slot.destination) = (client.local_port, client.address);
-            None
+            draft.to = draft.to.onward()?;
+            let client = self.clients.get(ticket, draft.to.node())?;
+            (client.address, client.local_port, None)
+        } else {
+            return None;
         };
-        let IpConfig { node, check, .. } = self.config;
-        let len =
-            wire::write_packet(&mut slot.octets, &draft, node, self.sequence, password, check);
-        slot.len = len.ok_or(Error::RouteTooLong)? as u8;
-        self.commit();
-        Ok(())
+        let envelope = Envelope { now, net, source_port, destination };
+        Some(self.outbox.push(&self.config, envelope, password, &draft))
     }
 
     /// Tells the sender of `frame` why it went no further. That needs no place in any table.
-    #[cold]
     pub(crate) fn report(
         &mut self,
         now: Tick,
@@ -241,20 +268,9 @@ impl<'a> IpLink<'a> {
     ) -> Option<()> {
         let body = Status::Failed(error).report();
         let draft = Draft::new(frame.back(), 0, &body);
-        let slot = self.queue.vacancy(true)?;
-        let IpConfig { node, check, .. } = self.config;
-        slot.len =
-            wire::write_packet(&mut slot.octets, &draft, node, self.sequence, None, check)? as u8;
-        (slot.queued, slot.label) = (now, NetId::LEARNED.0);
-        (slot.source_port, slot.destination) = (datagram.destination.port(), datagram.source);
-        self.commit();
-        Some(())
-    }
-
-    #[inline(always)]
-    fn commit(&mut self) {
-        self.sequence = self.sequence.wrapping_add(1);
-        self.queue.commit();
+        let (source_port, destination) = (datagram.destination.port(), datagram.source);
+        let envelope = Envelope { now, net: NetId::LEARNED.0, source_port, destination };
+        self.outbox.push(&self.config, envelope, None, &draft).ok()
     }
 
     #[inline]
@@ -264,7 +280,7 @@ impl<'a> IpLink<'a> {
         life: Duration,
         counters: &mut Counters,
     ) -> Option<(Route, &[u8])> {
-        let slot = self.queue.fresh(Tick::of(now), life, &mut counters.expired)?;
+        let slot = self.outbox.queue.fresh(Tick::of(now), life, &mut counters.expired)?;
         Some((Route::new(self.config.interface, slot.source_port, slot.destination), slot.octets()))
     }
 
@@ -272,7 +288,7 @@ impl<'a> IpLink<'a> {
     #[inline]
     pub(crate) fn pop(&mut self) -> Option<&FrameSlot> {
         self.paused_until = Instant::ZERO;
-        self.queue.pop()
+        self.outbox.queue.pop()
     }
 
     pub(crate) fn pause(&mut self, now: Instant) {
@@ -280,6 +296,6 @@ impl<'a> IpLink<'a> {
     }
 
     pub(crate) fn poll_at(&self) -> Option<Instant> {
-        self.queue.front().map(|_| self.paused_until)
+        self.outbox.queue.front().map(|_| self.paused_until)
     }
 }

@@ -27,10 +27,10 @@ impl Password {
         Ok(Self(password))
     }
 
-    /// Looks at every octet, wherever the first difference is.
     #[inline(always)]
     pub(crate) fn matches(&self, offered: &[u8; PASSWORD_LEN]) -> bool {
-        u128::from_ne_bytes(self.0) ^ u128::from_ne_bytes(*offered) == 0
+        self.0.iter().zip(offered).fold(0, |difference, (own, other)| difference | (own ^ other))
+            == 0
     }
 }
 
@@ -193,12 +193,16 @@ struct Key {
 }
 
 /// The rows of the index that are of one net type, and the ports that their nodes can have.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 struct Section {
     start: usize,
     len: usize,
     lowest_port: u16,
     highest_port: u16,
+}
+
+impl Section {
+    const EMPTY: Self = Self { start: 0, len: 0, lowest_port: u16::MAX, highest_port: 0 };
 }
 
 /// Room for one row of the IPNetTable.
@@ -238,13 +242,15 @@ pub struct IpNetTable<'a> {
     slots: &'a mut [NetSlot],
     ip_ranges: Section,
     udp_ranges: Section,
+    /// The net in which an address with this hash was last found.
+    guesses: [u8; 128],
 }
 
 impl<'a> IpNetTable<'a> {
     /// An empty table for the nets 1 to `slots.len()`.
     pub fn new(slots: &'a mut [NetSlot]) -> Self {
         slots.fill(NetSlot::EMPTY);
-        Self { slots, ip_ranges: Section::default(), udp_ranges: Section::default() }
+        Self { slots, ip_ranges: Section::EMPTY, udp_ranges: Section::EMPTY, guesses: [0; _] }
     }
 
     /// Replaces the entry of `net`. If that is refused, the table is as it was.
@@ -273,22 +279,38 @@ impl<'a> IpNetTable<'a> {
     }
 
     /// Where datagrams for `node` on `net` go.
+    #[inline(always)]
     pub fn address_of(&self, net: NetId, node: NodeAddress) -> Option<SocketAddrV4> {
         self.get(net)?.locate(node.0)
     }
 
     /// The node that has `address`.
-    #[inline(always)]
+    #[inline(never)]
     pub fn node_at(&self, address: SocketAddrV4) -> Option<(NetId, NodeAddress)> {
         let (ip, port) = (address.ip().to_bits(), address.port());
-        let (net, node) = match self.search(&self.ip_ranges, ip & !0xFF, port) {
-            Some(key) if key.port == port && matches!(ip as u8, 1..=LAST) => (key.net, ip as u8),
+        let (key, node) = match self.search(&self.ip_ranges, ip & !0xFF, port) {
+            Some(key) if key.port == port && matches!(ip as u8, 1..=LAST) => (key, ip & 0xFF),
             _ => {
                 let key = self.search(&self.udp_ranges, ip, port.wrapping_sub(1))?;
-                (key.net, u8::try_from(port.checked_sub(key.port)?).ok()?)
+                (key, u32::from(port).wrapping_sub(key.port.into()))
             }
         };
-        Some((NetId(net), NodeAddress::new(node).ok()?))
+        matches!(node, 1..=125).then_some((NetId(key.net), NodeAddress(node as u8)))
+    }
+
+    /// The net on which `node` has `address`. A peer that has been seen before is usually found
+    /// without a search. A guess is always checked, so none goes stale when the table changes.
+    #[inline(always)]
+    pub(crate) fn net_of(&mut self, node: u8, address: SocketAddrV4) -> Option<u8> {
+        let mixed = address.ip().to_bits() ^ (u32::from(address.port()) << 16);
+        let place = (mixed.wrapping_mul(0x9E37_79B1) >> 25) as usize;
+        let guess = *self.guesses.get(place)?;
+        if self.address_of(NetId(guess), NodeAddress(node)) == Some(address) {
+            return Some(guess);
+        }
+        let (net, _) = self.node_at(address).filter(|(_, found)| found.0 == node)?;
+        *self.guesses.get_mut(place)? = net.0;
+        Some(net.0)
     }
 
     /// The routes that a station at `own` must give its IP stack, one for each entry with a router.
@@ -302,17 +324,23 @@ impl<'a> IpNetTable<'a> {
         })
     }
 
-    /// The key for `address` with the highest port up to `port`.
+    /// The key for `address` with the highest port up to `port`, or else one with a higher port.
     #[inline(always)]
     fn search(&self, section: &Section, address: u32, port: u16) -> Option<&Key> {
         if port < section.lowest_port || port > section.highest_port {
             return None;
         }
         let order = |address, port| (u64::from(address) << 32) | u64::from(port);
-        let slots = self.slots.get(section.start..)?.get(..section.len)?;
-        let after = slots
-            .partition_point(|slot| order(slot.key.address, slot.key.port) <= order(address, port));
-        Some(&slots.get(after.wrapping_sub(1))?.key).filter(|key| key.address == address)
+        let (mut low, mut len) = (section.start, section.len);
+        while len > 1 {
+            let half = len / 2;
+            let middle = &self.slots.get(low.wrapping_add(half))?.key;
+            if order(middle.address, middle.port) <= order(address, port) {
+                low = low.wrapping_add(half);
+            }
+            len -= half;
+        }
+        Some(&self.slots.get(low)?.key).filter(|key| key.address == address)
     }
 
     /// Takes the old key of `net` out of the index, and puts that of `entry` in.
@@ -336,7 +364,7 @@ impl<'a> IpNetTable<'a> {
     }
 
     fn section(&self, net_type: NetType, start: usize, span: u16) -> Section {
-        let mut section = Section { start, len: 0, lowest_port: u16::MAX, highest_port: 0 };
+        let mut section = Section { start, ..Section::EMPTY };
         for (_, entry) in self.entries().filter(|(_, entry)| entry.net_type == net_type) {
             section.len = section.len.wrapping_add(1);
             section.lowest_port = section.lowest_port.min(entry.port);

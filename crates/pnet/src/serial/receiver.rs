@@ -25,12 +25,12 @@ impl Receiver {
     }
 
     /// Whether a frame has begun that [`take`](Self::take) has not ended.
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_open(&self) -> bool {
         !matches!(self.state, State::Waiting)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn append(&mut self, received: &Received, octets: &[u8]) {
         if received.address_bit {
             (self.state, self.len) = (State::Gathering, 0);
@@ -46,7 +46,7 @@ impl Receiver {
     }
 
     /// Ends the frame, and gives it unless it is spoiled.
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(&mut self) -> Option<&[u8]> {
         let state = core::mem::replace(&mut self.state, State::Waiting);
         self.octets.get(..self.len).filter(|_| state == State::Gathering)

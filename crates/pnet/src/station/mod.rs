@@ -156,10 +156,7 @@ impl<'a> Station<'a> {
         let frame = packet.frame();
         let arrival = ip.identify(now, datagram, frame);
         if let Err(error) = arrival.and_then(|arrival| self.router(now).route(arrival, frame)) {
-            let ip = self.hub.ip.as_mut().filter(|_| frame.is_confirmed());
-            if ip.and_then(|ip| ip.report(Tick::of(now), datagram, &{ *frame }, error)).is_none() {
-                count(&mut self.hub.counters.dropped);
-            }
+            self.turn_away(now, datagram, payload, error);
         }
     }
 
@@ -308,6 +305,19 @@ impl<'a> Station<'a> {
             }
         }
         self.originate(now, &request.back, 0, body)
+    }
+
+    /// Reading the payload again is cheaper than keeping its parts at hand for this rare case.
+    #[cold]
+    #[inline(never)]
+    fn turn_away(&mut self, now: Instant, datagram: &Datagram, payload: &[u8], error: Error) {
+        let packet = Packet::parse(payload).ok().filter(|packet| packet.frame().is_confirmed());
+        let report = |(ip, packet): (&mut IpLink<'_>, Packet<'_>)| {
+            ip.report(Tick::of(now), datagram, packet.frame(), error)
+        };
+        if self.hub.ip.as_mut().zip(packet).and_then(report).is_none() {
+            count(&mut self.hub.counters.dropped);
+        }
     }
 
     #[cold]

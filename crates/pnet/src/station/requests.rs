@@ -144,6 +144,7 @@ impl<'a> Requests<'a> {
         }
     }
 
+    #[inline(never)]
     fn close(&mut self, index: usize, outcome: State) {
         let Some(slot) = self.slots.get_mut(index) else { return };
         slot.state = outcome;

@@ -52,8 +52,10 @@ impl Router<'_, '_> {
     /// Queues `draft` on the link to `net`.
     #[inline(always)]
     pub(super) fn send(&mut self, net: u8, draft: Draft<'_>) -> Result<(), Error> {
-        if let Some(ip) = self.hub.ip.as_mut().filter(|ip| ip.serves(net)) {
-            return ip.send(self.now, net, draft);
+        if let Some(ip) = &mut self.hub.ip
+            && let Some(result) = ip.send(self.now, net, draft)
+        {
+            return result;
         }
         let [before, after] = &mut self.serial;
         let on_net = |link: &&mut SerialLink<'_>| link.net() == net;
@@ -78,7 +80,10 @@ impl Router<'_, '_> {
 impl Forward for Router<'_, '_> {
     #[inline(always)]
     fn route(&mut self, arrival: Arrival, frame: &Frame<'_>) -> Result<Routed, Error> {
-        let Some(onward) = frame.to.onward() else { return self.hub.deliver(arrival, *frame) };
+        let Some(onward) = frame.to.onward() else {
+            let (arrival, frame) = (arrival, *frame);
+            return self.hub.deliver(&arrival, &frame);
+        };
         let (net, broadcast) = (frame.to.beyond(), NodeAddress::BROADCAST.0);
         // If every gateway passed a broadcast on, it would multiply.
         if frame.to.node() == broadcast
@@ -88,7 +93,7 @@ impl Forward for Router<'_, '_> {
             return Err(Error::UnknownAddress);
         }
         let looks_back = self.hub.config.unique_nets && !frame.is_response();
-        if net == arrival.net || (looks_back && frame.back().has_crossed(net)) {
+        if net == arrival.net || (looks_back && frame.has_crossed(net)) {
             return Err(Error::RouteLoop);
         }
         self.send(net, Draft::relay(frame, onward, arrival.net, arrival.ticket))?;
@@ -116,8 +121,9 @@ impl Hub<'_> {
         }
     }
 
+    #[cold]
     #[inline(never)]
-    fn deliver(&mut self, arrival: Arrival, frame: Frame<'_>) -> Result<Routed, Error> {
+    fn deliver(&mut self, arrival: &Arrival, frame: &Frame<'_>) -> Result<Routed, Error> {
         if frame.is_response() {
             self.handle_response(frame.to.beyond(), arrival.net, frame.back(), frame.body());
             return Ok(Routed::Done);

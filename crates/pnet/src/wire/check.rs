@@ -24,6 +24,7 @@ impl FrameCheck {
         self as usize
     }
 
+    #[inline(always)]
     pub(super) const fn of_len(len: usize) -> Option<Self> {
         match len {
             0 => Some(Self::None),

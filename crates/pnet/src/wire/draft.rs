@@ -16,6 +16,8 @@ pub(crate) struct Draft<'a> {
     /// The octets of `tail` that are sources. The body follows them.
     sources_len: u8,
     tail: &'a [u8],
+    /// Whether it has come from another net.
+    relayed: bool,
     pub(crate) is_response: bool,
 }
 
@@ -23,14 +25,22 @@ impl<'a> Draft<'a> {
     /// A frame that starts here. A `tag` of 0 asks for no response.
     pub(crate) fn new(to: Side<'a>, tag: u8, body: &'a [u8]) -> Self {
         let is_response = body.first().is_some_and(|control| control & RESPONSE != 0);
-        Self { to, behind: tag, inserted: None, sources_len: 0, tail: body, is_response }
+        Self {
+            to,
+            behind: tag,
+            inserted: None,
+            sources_len: 0,
+            tail: body,
+            relayed: false,
+            is_response,
+        }
     }
 
     /// `frame` on its next hop, `to`. It came from `net`, and from the client with `ticket`.
     #[inline(always)]
     pub(crate) fn relay(frame: &Frame<'a>, to: Side<'a>, net: u8, ticket: Option<Pair>) -> Self {
         let (sources_len, tail, is_response) = (frame.sources_len, frame.tail, frame.is_response());
-        Self { to, behind: net, inserted: ticket, sources_len, tail, is_response }
+        Self { to, behind: net, inserted: ticket, sources_len, tail, relayed: true, is_response }
     }
 
     /// The response `body` on its way back `to` a client, from `node` on `net`.
@@ -42,6 +52,7 @@ impl<'a> Draft<'a> {
             inserted: Some([node, 0]),
             sources_len: 0,
             tail: body,
+            relayed: true,
             is_response: true,
         }
     }
@@ -56,7 +67,7 @@ impl<'a> Draft<'a> {
         answers_at_once: impl FnOnce() -> bool,
         check: FrameCheck,
     ) -> Option<usize> {
-        if self.sources_len != 0 || self.inserted.is_some() || !self.to.rest.is_empty() {
+        if self.relayed || !self.to.rest.is_empty() {
             return self.write_counted(out, own, check);
         }
         let ([node, beyond], [own, tag]) = (self.to.first, marked([own, self.behind]));
@@ -75,9 +86,6 @@ impl<'a> Draft<'a> {
         own: u8,
         check: FrameCheck,
     ) -> Option<usize> {
-        if self.to.rest.len() >= MAX_HOPS {
-            return None;
-        }
         let mut at = 3_usize;
         let mut push = |pair: Pair| {
             *out.get_mut(at..)?.first_chunk_mut()? = pair;

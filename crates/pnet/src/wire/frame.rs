@@ -73,9 +73,9 @@ impl<'a> Frame<'a> {
             return Err(DecodeError::invalid("source element", fourth));
         };
         let wants_response = format == RouteFormat::Simple || sender[1] != 0;
-        let (to, tail) = (Side::single(to), octets.get(len..).unwrap_or_default());
-        Self { format, to, sender, tail, sources_len: 0, control: 0, wants_response }
-            .finish(octets, check)
+        let (control, checked) = read_body(octets, len, check)?;
+        let (to, tail) = (Side::single(to), checked.get(len..).unwrap_or_default());
+        Self { format, to, sender, tail, sources_len: 0, control, wants_response }.validated()
     }
 
     #[inline(always)]
@@ -84,68 +84,57 @@ impl<'a> Frame<'a> {
         octets: &'a [u8],
         check: FrameCheck,
     ) -> Result<Self, DecodeError> {
-        let [node, beyond, count, rest @ ..] = octets else {
+        let &[node, beyond, count, ..] = octets else {
             return Err(DecodeError::Truncated { needed: 3, available: octets.len() });
         };
-        let (len, first) = (usize::from(*count), [*node, *beyond]);
+        let len = usize::from(count);
         if len > 2 * MAX_HOPS || len % 2 != 0 {
-            return Err(DecodeError::invalid("route length", *count));
+            return Err(DecodeError::invalid("route length", count));
         }
-        let truncated = DecodeError::Truncated { needed: len, available: rest.len() };
-        let pairs: &[Pair] = rest.get(..len).ok_or(truncated)?.as_chunks().0;
-        let disorder = DecodeError::invalid("order of elements in a route of length", *count);
-        let [.., last] = pairs else { return Err(disorder) };
-        // Sources are counted from the end, so that one test of each pair will do.
-        let (mut to, mut sender) = (pairs, [0; 2]);
-        while let [before @ .., source] = to
-            && is_source(*source)
-        {
-            (to, sender) = (before, bare(*source));
-        }
-        if !is_destination(first) || !to.iter().all(|&pair| is_destination(pair)) {
+        let (control, checked) = read_body(octets, 3 + len, check)?;
+        let disorder = DecodeError::invalid("order of elements in a route of length", count);
+        let rest = checked.get(3..).ok_or(disorder)?;
+        let pairs: &[Pair] = rest.get(..len).ok_or(disorder)?.as_chunks().0;
+        let split = pairs.iter().position(|&pair| !is_destination(pair)).ok_or(disorder)?;
+        let (to, sources) = pairs.split_at_checked(split).ok_or(disorder)?;
+        let (&sender, &last) = sources.first().zip(sources.last()).ok_or(disorder)?;
+        if !is_destination([node, beyond]) || !sources.iter().all(|&pair| is_source(pair)) {
             return Err(disorder);
         }
-        let split = to.as_flattened().len();
-        let (tail, sources_len) =
-            (rest.get(split..).unwrap_or_default(), len.wrapping_sub(split) as u8);
-        let (to, wants_response) = (Side { first, rest: to }, last[1] != SOURCE);
-        Self { format, to, sender, tail, sources_len, control: 0, wants_response }
-            .finish(octets, check)
+        Self {
+            format,
+            to: Side { first: [node, beyond], rest: to },
+            sender: bare(sender),
+            tail: rest.get(to.as_flattened().len()..).ok_or(disorder)?,
+            sources_len: sources.as_flattened().len() as u8,
+            control,
+            wants_response: last[1] != SOURCE,
+        }
+        .validated()
     }
 
-    /// Checks what follows the route, and takes the check off the tail.
     #[inline(always)]
-    fn finish(mut self, octets: &[u8], check: FrameCheck) -> Result<Self, DecodeError> {
-        let [control, format, rest @ ..] = self.body() else {
-            return Err(DecodeError::Truncated { needed: 2, available: self.body().len() });
-        };
-        let (needed, available) =
-            (usize::from(format & SIZE).wrapping_add(check.len()), rest.len());
-        if available != needed {
-            return Err(match available.checked_sub(needed) {
-                Some(count) => DecodeError::Trailing { count },
-                None => DecodeError::Truncated { needed, available },
-            });
-        }
-        if !check.verify(octets) {
-            return Err(DecodeError::CheckSequence);
-        }
+    fn validated(self) -> Result<Self, DecodeError> {
         let (immediate, sender) = (self.format == RouteFormat::Immediate, self.sender[0]);
         if !(matches!(sender, 1..=LAST) || (immediate && sender == NodeAddress::SERVICE.0)) {
             return Err(DecodeError::invalid("source address", sender));
         }
-        let valid = match control >> 3 {
+        let valid = match self.control >> 3 {
             0 => !immediate,
             0x12 | 0x13 => immediate,
             0x10..=0x1A => !self.wants_response,
             _ => false,
         };
-        if !valid {
-            return Err(DecodeError::invalid("control/status", *control));
-        }
-        self.control = *control;
-        self.tail = self.tail.get(..self.tail.len().wrapping_sub(check.len())).unwrap_or_default();
-        Ok(self)
+        if valid { Ok(self) } else { Err(DecodeError::invalid("control/status", self.control)) }
+    }
+
+    /// Whether the frame was on `net` before it came to this one.
+    #[inline(always)]
+    pub(crate) fn has_crossed(&self, net: u8) -> bool {
+        // The last source is a tag and no net. Most frames do not have the number at all.
+        let nets = self.tail.get(..usize::from(self.sources_len).wrapping_sub(2));
+        nets.is_some_and(|nets| nets.as_chunks().0.iter().any(|&[_, at]| at == net | SOURCE))
+            && self.back().has_crossed(net)
     }
 
     #[inline]
@@ -225,6 +214,30 @@ impl<'a> Frame<'a> {
     /// The service, flags and data.
     pub fn message(&self) -> Message {
         body::message(self.body())
+    }
+}
+
+/// Checks what follows a route of `route_len` octets. Gives the control/status octet, and the
+/// frame without its check.
+#[inline(always)]
+fn read_body(
+    octets: &[u8],
+    route_len: usize,
+    check: FrameCheck,
+) -> Result<(u8, &[u8]), DecodeError> {
+    let available = octets.len();
+    let Some(&[control, format, ..]) = octets.get(route_len..) else {
+        return Err(DecodeError::Truncated { needed: route_len.wrapping_add(2), available });
+    };
+    let len = route_len.wrapping_add(2 + usize::from(format & SIZE));
+    let needed = len.wrapping_add(check.len());
+    match octets.get(..len) {
+        Some(checked) if available == needed && check.verify(octets) => Ok((control, checked)),
+        _ => Err(match available.checked_sub(needed) {
+            None => DecodeError::Truncated { needed, available },
+            Some(0) => DecodeError::CheckSequence,
+            Some(count) => DecodeError::Trailing { count },
+        }),
     }
 }
 

@@ -9,7 +9,6 @@ pub(crate) const MAX_PACKET_LEN: usize = 4 + PASSWORD_LEN + MAX_FRAME_LEN;
 const MARK: u8 = 0xF4;
 const VERSION: u8 = 0x10;
 const HAS_PASSWORD: u8 = 0x04;
-const CHECK_LEN: u8 = 0x03;
 
 /// A datagram's payload that has been read and checked.
 #[derive(Clone, Copy)]
@@ -36,8 +35,8 @@ impl<'a> Packet<'a> {
         if mark != MARK {
             return Err(DecodeError::invalid("mark", mark));
         }
-        let check = FrameCheck::of_len(usize::from(flags & CHECK_LEN))
-            .filter(|_| flags & !(HAS_PASSWORD | CHECK_LEN) == VERSION)
+        // Any other version leaves a number that is no length of a check.
+        let check = FrameCheck::of_len(usize::from((flags & !HAS_PASSWORD) ^ VERSION))
             .ok_or(DecodeError::invalid("version and flags", flags))?;
         let password = match flags & HAS_PASSWORD {
             0 => None,
@@ -103,8 +102,7 @@ pub(crate) fn write_packet(
         *field = *password;
         flags |= HAS_PASSWORD;
     }
-    let [high, low] = sequence.to_be_bytes();
-    *header = [MARK, flags, high, low];
+    *header = (u32::from_be_bytes([MARK, flags, 0, 0]) | u32::from(sequence)).to_be_bytes();
     let start = MAX_PACKET_LEN.wrapping_sub(rest.len());
     draft.write_counted(rest.first_chunk_mut()?, own, check).map(|len| start.wrapping_add(len))
 }

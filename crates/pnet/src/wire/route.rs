@@ -107,8 +107,8 @@ impl<'a> Side<'a> {
     }
 
     /// Of sources: whether the frame was on `net` before it came to this one.
-    #[inline]
-    pub(crate) fn has_crossed(mut self, net: u8) -> bool {
+    #[cold]
+    pub(super) fn has_crossed(mut self, net: u8) -> bool {
         while let Some(onward) = self.onward() {
             self = match self.beyond() {
                 crossed if crossed == net => return true,

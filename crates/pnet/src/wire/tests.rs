@@ -98,7 +98,7 @@ fn a_bad_frame_names_its_fault() {
     assert_eq!(invalid(&[2, 0xFE, 1, 0]), "source address");
     assert_eq!(invalid(&[2, 7, 3, 40, 0x83, 0x89, 1, 0]), "route length");
     assert_eq!(invalid(&[2, 7, 22, 1, 0]), "route length");
-    assert_eq!(invalid(&[2, 7, 2, 40, 0, 1, 0]), "source address");
+    assert!(invalid(&[2, 7, 2, 40, 0, 1, 0]).starts_with("order"));
     assert!(invalid(&[2, 7, 0, 1, 0]).starts_with("order"));
     assert!(invalid(&[2, 7, 4, 0x83, 0x89, 40, 0, 1, 0]).starts_with("order"));
     assert!(invalid(&[2, 7, 4, 40, 0x80, 0x83, 0x89, 1, 0]).starts_with("order"));
@@ -113,7 +113,7 @@ fn a_bad_frame_names_its_fault() {
     }
     assert_eq!(
         parse(&[40, 0x83, 1, 2, 7]).err(),
-        Some(DecodeError::Truncated { needed: 2, available: 1 })
+        Some(DecodeError::Truncated { needed: 6, available: 5 })
     );
     assert_eq!(parse(&[40, 0x83, 1, 0, 7]).err(), Some(DecodeError::Trailing { count: 1 }));
 }
