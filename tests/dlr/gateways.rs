@@ -162,6 +162,10 @@ fn a_backup_that_cannot_keep_the_timers_never_takes_over() {
     ring.run_for(ms(100));
     assert_eq!(roles(&ring), [UplinkFault, Unsupported]);
     assert!(ring.node(5).status().is_minor_fault());
+    configure(&mut ring, 2, GATEWAY.with_interval(ms(4)));
+    ring.set_uplink(2, true);
+    ring.run_for(ms(100));
+    assert_eq!(roles(&ring), [Backup, Active]);
 }
 
 #[test]

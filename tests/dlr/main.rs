@@ -1,5 +1,6 @@
 //! Device Level Ring: frames, single machines, the software switch, and whole rings under faults.
 
+mod device;
 mod dialogue;
 mod faults;
 mod frames;

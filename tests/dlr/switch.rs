@@ -174,6 +174,16 @@ fn queues_leave_in_strict_priority_and_a_full_one_refuses() {
 }
 
 #[test]
+fn a_refused_host_gets_room_without_receiving() {
+    let (mut bench, frame) = (Bench::new(), plain(GROUP, who(OWN).mac, 0, 200));
+    let offer = |bench: &mut Bench| bench.with(|it| it.transmit(Egress::Port(Port::FIRST), &frame));
+    bench.mac.set_busy(true);
+    assert_eq!((0..10).filter(|_| offer(&mut bench).is_ok()).count(), 7);
+    bench.mac.set_busy(false);
+    assert_eq!((offer(&mut bench), bench.collect()), (Ok(()), [8, 0, 0, 0]));
+}
+
+#[test]
 fn one_call_forwards_a_bounded_number_and_asks_for_another() {
     let mut bench = Bench::new();
     let frame = plain(who(1).mac, who(0).mac, 0, 60);

@@ -191,6 +191,8 @@ impl Gateway {
                 self.timers.set(Name::Phase, silent_at);
             }
             Phase::Backup if known => self.contend(now, station),
+            // A lower gateway runs the ring, with timers that we can keep.
+            Phase::Unsupported if active && self.supports(cadence) => self.contend(now, station),
             Phase::Listen | Phase::Active if active => self.handle_rival(now, station, silent_at),
             _ => {}
         }
@@ -231,6 +233,10 @@ impl Gateway {
         station.ranked(self.config.precedence)
     }
 
+    fn supports(&self, cadence: Cadence) -> bool {
+        cadence.is_supported(&ADVERTISE, self.config.shortest_us)
+    }
+
     fn enter(&mut self, now: Instant, station: &mut Station, phase: Phase) {
         log!(info, "DLR gateway {} -> {}", self.phase, phase);
         let blocked = self.blocks_uplinks();
@@ -259,7 +265,7 @@ impl Gateway {
         cadence: Cadence,
         claim: &Advertise,
     ) {
-        let supported = cadence.is_supported(&ADVERTISE, self.config.shortest_us);
+        let supported = self.supports(cadence);
         let adopted =
             GatewayConfig { cadence, learning_update: claim.learning_update, ..self.config };
         if supported && adopted != self.config {

@@ -9,9 +9,14 @@ use crate::{CommandError, Event, GatewayConfig, NodeKind, Supervisor, Supervisor
 use core::net::Ipv4Addr;
 use iec61158_core::ConfigError;
 use iec61158_hal::switch::PortSet;
-use iec61158_hal::{Instant, Port};
+use iec61158_hal::{Instant, MacAddress, Port};
 
 impl RingNode<'_> {
+    /// The station's address.
+    pub const fn address(&self) -> MacAddress {
+        self.station.me.mac
+    }
+
     /// Which frames the node reads.
     pub const fn kind(&self) -> NodeKind {
         self.kind

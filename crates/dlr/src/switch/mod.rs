@@ -333,7 +333,14 @@ impl Mac for Attached<'_, '_> {
             Egress::Any => self.state.route(self.now, destination).difference(self.state.blocked),
         };
         let class = parsed.map_or(CLASSES - 1, |(header, payload)| class_of(&header, payload));
-        self.send(ports, class, frame)
+        match self.send(ports, class, frame) {
+            // A host that has been refused may not call `receive` until it has been served.
+            Err(TransmitError::Busy) => {
+                self.drain();
+                self.send(ports, class, frame)
+            }
+            done => done,
+        }
     }
 
     fn link(&mut self, port: Port) -> LinkStatus {
