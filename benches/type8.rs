@@ -30,13 +30,15 @@ fn main() {
         let frames: Vec<_> =
             (0..256).map(|_| line::cycle(&mut master, &mut slaves, &mut now)).collect();
         let (mut returned, mut sent) = (frames.iter().cycle(), line::Frame::new());
+        let id_cycles = master.counters().id_cycles;
         group.bench_function(BenchmarkId::new("master cycle", octets), |bencher| {
             bencher.iter(|| {
                 line::send(&mut master, line::tick(&mut now), &mut sent);
                 line::take(&mut master, now, returned.next().unwrap())
             });
         });
-        assert_eq!(master.counters().id_cycles as usize, slaves.len() + 2, "only data cycles ran");
+        let after = master.counters();
+        assert_eq!((after.id_cycles, after.failed_cycles), (id_cycles, 0), "only data cycles ran");
 
         // The last slave regenerates the check sequence, so the frame stays good for another pass.
         let (last, mut frame) = (slaves.len() - 1, frames[0].clone());

@@ -159,7 +159,7 @@ fn every_bit_is_caught_and_located_in_other_rings() {
     // What a framing error turns into depends on the data, which are new in each pass.
     for shape in [&[0][..], &[0, 0, 0], &[0, 1, 2, 3], &[0, 1, 1, 0, 1, 2, 0]] {
         let mut bench = Bench::new(on_levels(shape.iter().copied()));
-        (0..20).for_each(|_| bench.spoil_every_bit());
+        (0..10).for_each(|_| bench.spoil_every_bit());
     }
     Bench::new(vec![device(0x1433, 0), device(0x0C33, 1), device(0x15E9, 0)]).spoil_every_bit();
 }

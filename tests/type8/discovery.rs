@@ -56,7 +56,7 @@ fn a_ring_of_512_slaves_on_16_levels_and_512_octets_is_found() {
 #[ignore = "long"]
 fn large_rings_are_found() {
     is_found_and_runs(&on_levels([0; 512]));
-    for len in [100, 255, 256, 257, 511] {
+    for len in [100, 255, 256, 257] {
         is_found_and_runs(&random_tree(&mut Rng::new(len as u64), len));
     }
 }

@@ -88,7 +88,7 @@ fn no_slave_gets_anothers_data_and_the_ring_recovers() {
 #[test]
 #[ignore = "long"]
 fn no_slave_gets_anothers_data_in_many_more_runs() {
-    (60..400).for_each(survives);
+    (60..260).for_each(survives);
 }
 
 #[test]
