@@ -282,11 +282,16 @@ impl<'a> Station<'a> {
         }
     }
 
+    /// Whether [`offer`](Self::offer) may have anything to write.
+    pub(crate) fn has_output(&self) -> bool {
+        self.messenger.has_output() || self.relay.as_ref().is_some_and(Relay::has_line_output)
+    }
+
     /// Writes the next message frame of `priority` into `room`: this device's, or one it relays.
     pub(crate) fn offer(&mut self, now: Instant, priority: Priority, room: &mut [u8]) -> Offer {
         Offer::alternate(priority.of(&mut self.relay_turn), |relayed| match &mut self.relay {
             Some(relay) if relayed => {
-                relay.offer_to_line(priority, self.messenger.channel().max_frame, room)
+                relay.offer_to_line(now, priority, self.messenger.channel().max_frame, room)
             }
             _ if relayed => Offer::Idle,
             _ => self.messenger.offer(now, priority, room),

@@ -19,7 +19,7 @@ use crate::network::{Endpoint, NetworkDevice, Transmit, is_host};
 use crate::wire::{DeviceRole, Dlpdu, RtfSupport, frame_type};
 use crate::{Discard, PacketId, ProcessImage, Produced};
 use iec61158_core::ConfigError;
-use iec61158_hal::Instant;
+use iec61158_hal::{Duration, Instant};
 
 /// One packet that crosses the gateway.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +61,8 @@ pub struct GatewayCounters {
     pub to_network: u32,
     /// Frames dropped at a full queue. Their senders repeat the confirmed ones.
     pub queue_full: u32,
+    /// Frames dropped after waiting for the line for a quarter of the retry span.
+    pub expired: u32,
     /// Frames dropped for good: too long for the other side, or for an IPv6 host.
     pub unroutable: u32,
 }
@@ -79,8 +81,8 @@ pub struct Gateway<'a, L> {
 }
 
 impl<'a, L: LineDevice<'a>> Gateway<'a, L> {
-    /// Joins two devices. `queues` is halved between the directions and must hold at least 2956
-    /// octets; a frame takes 6 more than its length. Allow a window for each transfer under way.
+    /// Joins two devices. `queues` is halved between the directions and must hold at least 3000
+    /// octets; a frame takes 14 more than its length. Allow a window for each transfer under way.
     pub fn new(
         mut line: L,
         mut network: NetworkDevice<'a>,
@@ -138,8 +140,11 @@ impl<'a, L: LineDevice<'a>> Gateway<'a, L> {
         {
             let station = self.line.station_mut();
             let max_frame = station.messenger.channel().max_frame;
+            // A repeat that waited out a break could outlive its receiver's memory of the message.
+            let expires_at =
+                now + Duration::from_nanos(station.messenger.config().span().as_nanos() / 4);
             let passed = station.relay.as_mut().map_or(Err(Discard::Unexpected), |relay| {
-                relay.pass_to_line(host, &frame, max_frame)
+                relay.pass_to_line(host, &frame, max_frame, expires_at)
             });
             // A group includes the gateway's own device on the network.
             if !frame.destination.is_group() {

@@ -9,9 +9,19 @@ use crate::{Discard, Priority};
 use core::cell::Cell;
 use core::net::{IpAddr, Ipv4Addr};
 use iec61158_core::{ConfigError, Reader, Writer, count};
+use iec61158_hal::Instant;
 
-/// What a queue keeps before each frame: its length and a host.
-const PREFIX_LEN: usize = 6;
+/// What a queue keeps before each frame: its length, a host and when it expires.
+const PREFIX_LEN: usize = 14;
+
+/// The frame at the head of a queue.
+struct Head<'q> {
+    host: Ipv4Addr,
+    expires_at: Instant,
+    frame: Transfer<'q>,
+    /// Where the next one starts.
+    next: usize,
+}
 
 /// Frames in order of arrival, each with the host at the network's end.
 #[derive(Debug)]
@@ -27,7 +37,7 @@ impl<'a> Fifo<'a> {
         Self { memory, start: 0, end: 0 }
     }
 
-    fn push(&mut self, host: Ipv4Addr, frame: &Transfer<'_>) -> Option<()> {
+    fn push(&mut self, host: Ipv4Addr, expires_at: Instant, frame: &Transfer<'_>) -> Option<()> {
         let len = frame.encoded_len();
         let needed = len.checked_add(PREFIX_LEN)?;
         let waiting = self.end.saturating_sub(self.start);
@@ -41,17 +51,21 @@ impl<'a> Fifo<'a> {
             (self.start, self.end) = (0, waiting);
         }
         let mut out = Writer::new(self.memory.get_mut(self.end..)?);
-        frame.write(out.u16_be(len16(len)).bytes(&host.octets()));
+        frame.write(out.u16_be(len16(len)).bytes(&host.octets()).u64_be(expires_at.as_nanos()));
         self.end = self.end.saturating_add(needed);
         Some(())
     }
 
-    /// The oldest frame with its host, and where the next one starts.
-    fn peek(&self) -> Option<(Ipv4Addr, Transfer<'_>, usize)> {
+    fn is_empty(&self) -> bool {
+        self.start >= self.end
+    }
+
+    fn peek(&self) -> Option<Head<'_>> {
         let mut input = Reader::new(self.memory.get(self.start..self.end)?);
-        let (len, host) = (input.u16_be().ok()?, input.u32_be().ok()?);
+        let (len, host) = (input.u16_be().ok()?, input.u32_be().ok()?.into());
+        let expires_at = Instant::from_nanos(input.u64_be().ok()?);
         let next = self.start.saturating_add(PREFIX_LEN).saturating_add(len.into());
-        Some((host.into(), Transfer::read(&mut input).ok()?, next))
+        Some(Head { host, expires_at, frame: Transfer::read(&mut input).ok()?, next })
     }
 }
 
@@ -69,9 +83,9 @@ impl<'a> Relay<'a> {
     pub(super) fn new(address: Ipv4Addr, memory: &'a mut [u8]) -> Result<Self, ConfigError> {
         let (first, second) = memory.split_at_mut_checked(memory.len() / 2).unwrap_or_default();
         ConfigError::unless(
-            first.len() >= 1478,
+            first.len() >= 1500,
             "gateway queues",
-            "must hold at least 2956 octets",
+            "must hold at least 3000 octets",
         )?;
         Ok(Self {
             address,
@@ -86,13 +100,14 @@ impl<'a> Relay<'a> {
         host: Ipv4Addr,
         frame: &Transfer<'_>,
         max_frame: u16,
+        expires_at: Instant,
     ) -> Result<(), Discard> {
         let counters = &mut self.counters;
         let Some(frame) = translate(frame, host, max_frame) else {
             count(&mut counters.unroutable);
             return Err(Discard::NoRoom);
         };
-        let queued = self.to_line.push(host, &frame);
+        let queued = self.to_line.push(host, expires_at, &frame);
         count(if queued.is_some() { &mut counters.to_line } else { &mut counters.queue_full });
         queued.ok_or(Discard::NoRoom)
     }
@@ -100,42 +115,53 @@ impl<'a> Relay<'a> {
     pub(crate) fn pass_to_network(&mut self, host: IpAddr, frame: &Transfer<'_>) {
         let counters = &mut self.counters;
         count(match (host, translate(frame, self.address, MAX_TRANSFER_LEN)) {
-            (IpAddr::V4(host), Some(frame)) => match self.to_network.push(host, &frame) {
-                Some(()) => &mut counters.to_network,
-                None => &mut counters.queue_full,
-            },
+            (IpAddr::V4(host), Some(frame)) => {
+                match self.to_network.push(host, Instant::MAX, &frame) {
+                    Some(()) => &mut counters.to_network,
+                    None => &mut counters.queue_full,
+                }
+            }
             _ => &mut counters.unroutable,
         });
     }
 
     pub(crate) fn offer_to_line(
         &mut self,
+        now: Instant,
         priority: Priority,
         max_frame: u16,
         room: &mut [u8],
     ) -> Offer {
-        let Some((_, frame, next)) = self.to_line.peek() else { return Offer::Idle };
-        let offer = if frame.encoded_len() > max_frame.into() {
-            // The line has been given smaller frames since this one was queued.
-            count(&mut self.counters.unroutable);
-            Offer::Idle
-        } else if frame.priority.unwrap_or(Priority::Low) == priority {
-            Offer::write(&frame, None, room)
-        } else {
-            return Offer::Idle;
-        };
-        if offer != Offer::NoRoom {
+        while let Some(Head { expires_at, frame, next, .. }) = self.to_line.peek() {
+            if expires_at <= now {
+                count(&mut self.counters.expired);
+            } else if frame.encoded_len() > max_frame.into() {
+                // The line has been given smaller frames since this one was queued.
+                count(&mut self.counters.unroutable);
+            } else if frame.priority.unwrap_or(Priority::Low) == priority {
+                let offer = Offer::write(&frame, None, room);
+                if offer != Offer::NoRoom {
+                    self.to_line.start = next;
+                }
+                return offer;
+            } else {
+                break;
+            }
             self.to_line.start = next;
         }
-        offer
+        Offer::Idle
+    }
+
+    pub(crate) fn has_line_output(&self) -> bool {
+        !self.to_line.is_empty()
     }
 
     pub(super) fn has_network_output(&self) -> bool {
-        self.to_network.start < self.to_network.end
+        !self.to_network.is_empty()
     }
 
     pub(super) fn poll_network(&mut self, buffer: &mut [u8]) -> Option<Transmit> {
-        let (host, frame, next) = self.to_network.peek()?;
+        let Head { host, frame, next, .. } = self.to_network.peek()?;
         let len = Dlpdu::MessageNetwork(frame).encode(buffer).ok()?;
         self.to_network.start = next;
         Some(Transmit { to: Endpoint::Udp(host), len })

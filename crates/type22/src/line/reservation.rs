@@ -41,6 +41,9 @@ impl Claims {
         view: &mut MessageView<'_>,
         max_message: usize,
     ) {
+        if !self.0.contains(&Claim::Reserved) && !station.has_output() {
+            return;
+        }
         let recount = view.control().contains(LineControl::RESET_RESERVATIONS);
         let (mut counts, mut pointer) = (view.reservations(), view.pointer());
         // Where the room ends that reservations leave to the priority in hand.

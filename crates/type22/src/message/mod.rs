@@ -288,10 +288,22 @@ struct Shared {
     config: MessageConfig,
     channel: Channel,
     replies: Queue<Reply, 4>,
+    /// When the acknowledgements among them become too old to send.
+    acks_until: Instant,
     counters: MessageCounters,
 }
 
 impl Shared {
+    /// An acknowledgement that had waited for long could confirm the handle's next message.
+    fn drop_old_acks(&mut self, now: Instant) {
+        if self.acks_until <= now {
+            let waiting = self.replies;
+            let acks = waiting.iter().filter(|reply| reply.command.code() == Command::ACK);
+            acks.for_each(|reply| self.replies.remove(reply));
+            self.acks_until = Instant::MAX;
+        }
+    }
+
     /// Queues an abort. One that finds no room is as good as lost, and the peer's timer covers it.
     fn abort(&mut self, key: Key, priority: Priority, reason: AbortReason, last_code: u8) {
         let command = Command::Abort { reason, last_code, last_handle: key.handle };
@@ -343,6 +355,7 @@ impl<'a> Messenger<'a> {
                 config,
                 channel,
                 replies: Queue::new(),
+                acks_until: Instant::MAX,
                 counters: MessageCounters::default(),
             },
             sender: Sender::new(outboxes, sending),
@@ -448,6 +461,7 @@ impl<'a> Messenger<'a> {
         frame: &Transfer<'_>,
     ) -> Option<(Peer, Service)> {
         let shared = &mut self.shared;
+        shared.drop_old_acks(now);
         let group = frame.destination.is_group().then_some(frame.destination);
         let key = Key { peer: Peer { device: frame.source, host }, group, handle: frame.handle };
         let priority = frame.priority.unwrap_or(Priority::Low);
@@ -478,6 +492,7 @@ impl<'a> Messenger<'a> {
                 if with_ack && group.is_none() {
                     let command = self.receiver.ack(shared, key, crate::util::len32(data.len()));
                     shared.replies.push_once(Reply { key, priority, command });
+                    shared.acks_until = shared.acks_until.min(now + shared.config.span());
                 }
                 return Some((key.peer, service));
             }
@@ -489,12 +504,13 @@ impl<'a> Messenger<'a> {
     /// Writes the next frame of `priority` into `room`.
     pub(crate) fn offer(&mut self, now: Instant, priority: Priority, room: &mut [u8]) -> Offer {
         let shared = &mut self.shared;
+        shared.drop_old_acks(now);
         Offer::alternate(priority.of(&mut self.data_turn), |data| {
             if data {
                 return self.sender.offer(now, shared, priority, room);
             }
             let Some(reply) = shared.replies.iter().find(|reply| reply.priority == priority) else {
-                return self.receiver.offer(shared, priority, room);
+                return self.receiver.offer(now, shared, priority, room);
             };
             let frame = shared.channel.frame(reply.key, priority, reply.command);
             let offer = Offer::write(&frame, reply.key.peer.host, room);

@@ -309,16 +309,24 @@ impl<'a> Receiver<'a> {
     }
 
     /// Writes an acknowledgement of `priority` into `room`.
-    pub(super) fn offer(&mut self, shared: &Shared, priority: Priority, room: &mut [u8]) -> Offer {
+    pub(super) fn offer(
+        &mut self,
+        now: Instant,
+        shared: &Shared,
+        priority: Priority,
+        room: &mut [u8],
+    ) -> Offer {
         let records = if self.records_owe { &*self.records.0 } else { &[] };
-        let ended = records.iter().find(|record| record.ack_due == Some(priority));
+        // An acknowledgement that outlived its record could confirm the handle's next message.
+        let mut records = records.iter().filter(|record| record.until > now);
+        let ended = records.clone().find(|record| record.ack_due == Some(priority));
         let under_way =
             || self.all().find(|receiving| receiving.ack_due && receiving.priority == priority);
         let owed = ended.map(|record| (record.key, record.size));
         let Some((key, received)) =
             owed.or_else(|| under_way().map(|receiving| (receiving.key, receiving.received)))
         else {
-            self.records_owe = records.iter().any(|record| record.ack_due.is_some());
+            self.records_owe = records.any(|record| record.ack_due.is_some());
             return Offer::Idle;
         };
         let frame = shared.channel.frame(key, priority, self.ack(shared, key, received));

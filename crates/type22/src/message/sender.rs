@@ -425,9 +425,9 @@ impl<'a> Sender<'a> {
     }
 
     pub(super) fn next_deadline(&self) -> Instant {
-        self.all().fold(Instant::MAX, |first, sending| {
-            first.min(sending.retry_at).min(sending.give_up_at)
-        })
+        // The quiet time cannot start before the first poll says what time it is.
+        let first = if self.quiet_until.is_some() { Instant::MAX } else { Instant::ZERO };
+        self.all().fold(first, |first, sending| first.min(sending.retry_at).min(sending.give_up_at))
     }
 
     pub(super) fn poll_event(&mut self) -> Option<Event> {

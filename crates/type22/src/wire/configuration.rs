@@ -111,6 +111,14 @@ impl Configuration {
         }
     }
 
+    /// The predecessor, in either version.
+    pub const fn previous(&self) -> MacAddress {
+        match self {
+            Self::V1(v1) => v1.previous,
+            Self::V2(v2) => v2.previous,
+        }
+    }
+
     pub(super) fn read(input: &mut Reader<'_>) -> Result<Self, DecodeError> {
         Ok(match input.u8()? {
             1 => Self::V1(ConfigurationV1 {
