@@ -88,7 +88,7 @@ fn main() -> ! {
     let (mut pdu, mut octets) = (Pdu::new(Kind::AusData { retries: 0 }, SAP, 1), [0; 84]);
     (pdu.dlsdu, pdu.security) = (&DLSDU, Security::Full32);
     pdu.write(&mut octets).unwrap();
-    report("parsing a DLPDU", count(|| Pdu::parse(black_box(&octets)).unwrap()).0);
+    report("parsing a DLPDU", count(|| black_box(&Pdu::parse(black_box(&octets))).is_ok()).0);
 
     for kind in [Kind::UusData, Kind::AusData { retries: 0 }, Kind::AssData { initial: true, retries: 0 }] {
         let (few, many) = (measure(kind, 6), measure(kind, 64));
