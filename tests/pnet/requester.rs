@@ -3,7 +3,7 @@
 use crate::common::*;
 use iec61158::hal::Duration;
 use iec61158::pnet::*;
-use iec61158::sim::pnet::Device;
+use iec61158::sim::pnet::{Bus, Device};
 
 const TO_SLAVE: [u8; 4] = [40, 0x82, 1, 0];
 
@@ -40,6 +40,18 @@ fn a_silent_node_is_tried_three_times_in_one_turn_and_then_reported() {
     assert_eq!(starts, [42, 35, 35].map(|idle| (idle, checked(&TO_SLAVE))));
     assert_eq!(outcomes(&mut line, 39), [Err((Error::NoAnswer, 1))]);
     assert_eq!((line.counters().retransmissions, line.counters().unanswered), (2, 1));
+}
+
+#[test]
+fn a_poll_three_bit_periods_late_still_sends_the_retry_and_the_acknowledge() {
+    let late = Device::new().with_latency(Bus::bits(3));
+    let mut line = asking("1:40", late.clone());
+    assert_eq!([50; 3].map(|limit| line.hear(limit).unwrap().0), [45, 38, 38]);
+
+    let mut line = Dialogue::with(slave(1, 40), late);
+    line.say(&checked(&TO_SLAVE));
+    line.expect_request(10);
+    assert_eq!(line.hear(39), Some((33, checked(&[0x82, 40, 0x90, 0]))));
 }
 
 #[test]
