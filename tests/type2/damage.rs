@@ -85,6 +85,20 @@ fn noise_is_a_pulse_or_a_damaged_dlpdu_by_its_length() {
 }
 
 #[test]
+fn an_echo_within_the_blanking_time_is_ignored() {
+    let mut link = Link::running(&[1, 2, 9]);
+    let (spare, null) = (link.spare, dlpdu(4, &[]));
+    link.run_to_tone(us(142));
+    link.undisturbed(|link| {
+        link.bus().inject(spare, Channels::REDUNDANT, &null);
+        link.run(time_on_medium(null.len()) + Duration::from_nanos(500));
+        link.bus().make_noise(spare, Channels::REDUNDANT, us(9));
+        link.run(NUT);
+    });
+    assert_eq!(link.counters(9).of(Anomaly::NoisePulse), 0);
+}
+
+#[test]
 fn a_node_does_not_talk_into_a_dlpdu_that_has_taken_its_slot() {
     let mut link = Link::running(&[1, 2]);
     let (spare, collisions, before) = (link.spare, link.bus().collisions(), link.counters(1));

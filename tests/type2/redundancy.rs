@@ -64,6 +64,25 @@ fn noise_on_one_channel_loses_nothing() {
 }
 
 #[test]
+fn a_good_copy_makes_up_for_a_damaged_one_whichever_comes_first() {
+    let mut link = Link::running(&[1, 2, 9]);
+    let (spare, good) = (link.spare, dlpdu(4, &[ucmm(2, b"once")]));
+    let bad = [&[5], &good[1..]].concat();
+    link.undisturbed(|link| {
+        for copies in [[&bad, &good], [&good, &bad], [&good, &good]] {
+            link.run_to_tone(us(142));
+            for (channel, octets) in [Channels::A, Channels::B].into_iter().zip(copies) {
+                link.bus().inject(spare, channel, octets);
+                link.run(us(1));
+            }
+        }
+        link.run(NUT);
+    });
+    assert_eq!(link.application(2).under(ucmm(2, &[]).tag).len(), 3);
+    assert_eq!(link.counters(2).bad_fcs, 2);
+}
+
+#[test]
 fn the_keeper_can_turn_a_channel_off() {
     let mut link = Link::running(&[1, 2, 3]);
     let flags = TuiFlags::CHANNEL_B | TuiFlags::KEEPER_ACTIVE | TuiFlags::KEEPER_CONFIGURED;

@@ -1,5 +1,8 @@
 //! ControlNet in `decode`, `sim` and `link-params`.
 
+use iec61158::fcs::Type2Fcs;
+use iec61158::hal::Instant;
+use iec61158::sim::{Capture, LinkType};
 use serde_json::{Value, json};
 use std::process::{Command, Output};
 
@@ -34,6 +37,30 @@ fn decode_shows_every_field_of_the_vectors() {
             assert_eq!(shown, expected, "{key} of {}", vector["what"]);
         }
     }
+}
+
+#[test]
+fn decode_opens_ethernet_lpackets_and_names_damage() {
+    let sealed = |body: &[u8]| [body, &Type2Fcs::of(body).to_le_bytes()].concat();
+    let arp = [&[3, 17, 1, 0x89, 0xFF, 8, 6, 0, 1, 8, 0, 6, 4, 0, 1][..], &[0; 20]].concat();
+    let short_ping = [3, 3, 1, 0x09, 0xFF, 0, 0, 3, 0x12, 1, 2, 3];
+    let path = concat!(env!("CARGO_TARGET_TMPDIR"), "/controlnet-damaged.pcap");
+    let capture = Capture::to_file(path).unwrap();
+    for octets in [sealed(&arp), sealed(&short_ping), vec![3, 0, 0], vec![]] {
+        capture.record(LinkType::CONTROLNET, Instant::ZERO, &octets);
+    }
+    capture.finish().unwrap();
+
+    let frames = objects("decode --json", Some(path));
+    assert_eq!(frames[0]["protocols"], json!(["controlnet", "arp"]));
+    assert_eq!(frames[1]["controlnet"]["lpackets"][1]["tag"], "010203");
+    let errors = json!([
+        null,
+        "controlnet: cut short: 4 octets needed, 2 left",
+        "controlnet: wrong check sequence",
+        "controlnet: cut short: 3 octets needed, 0 left",
+    ]);
+    assert_eq!(frames.iter().map(|frame| frame["error"].clone()).collect::<Value>(), errors);
 }
 
 #[test]
