@@ -188,13 +188,15 @@ fn after_a_scan_the_ring_runs_on_only_if_it_is_unchanged() {
 
 #[test]
 fn noise_does_not_change_what_is_found() {
+    let mut failed = 0;
     for seed in 0..20 {
         let devices = random_tree(&mut Rng::new(seed), 20);
         let mut ring = stopped(&devices).with_seed(seed);
         positions(&devices).for_each(|at| ring.set_noise(at, Probability::new(1e-5).unwrap()));
         assert_eq!(scan(&mut ring, Interfaces::Open), (Ok(()), devices));
-        assert_ne!(ring.master().counters().id_cycles, 0);
+        failed += ring.master().counters().failed_cycles;
     }
+    assert!(failed > 20, "only {failed} cycles met an error");
 }
 
 /// The list is refused at once, and the same ring is refused when it is found.

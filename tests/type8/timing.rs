@@ -8,7 +8,7 @@ fn cycle(ring: &mut Ring) -> Duration {
     Duration::from_nanos((ring.now() - start).as_nanos() / 10)
 }
 
-/// Beckhoff's formula: 0.2 ms, 13 bit times for each octet and 6 more octets, and 1.5 for each slave.
+/// Beckhoff's formula: 0.2 ms, 13 bit times for each octet and 6 more, and 1.5 for each slave.
 #[test]
 fn the_published_examples_take_the_time_of_the_formula() {
     // 1024 points each way, on few slaves and on many; 4096 points on 16.

@@ -241,8 +241,8 @@ impl Command {
     ];
 }
 
-/// What an admitted slave reports in an ID cycle. Errors, faults and the reconfiguration request stay
-/// set until a cycle that showed them is latched.
+/// What an admitted slave reports in an ID cycle. Errors, faults and the reconfiguration request
+/// stay set until a cycle that showed them is latched.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Diagnosis(u16);

@@ -91,7 +91,8 @@ impl Master<'_> {
                 Some(channel) if online => channel.start(),
                 Some(channel) => {
                     channel.stop();
-                    // Its turn may not come before its slave is back, which must not get the old slot.
+                    // The slave may be back before this channel's turn, and must not get the
+                    // old slot.
                     nibbles::write_eight(
                         &mut self.outputs,
                         offset.into(),

@@ -89,8 +89,8 @@ impl Master<'_> {
     }
 
     /// DLM-GET-CURRENT-CONFIGURATION request: stops data cycles, resets the ring, and finds out
-    /// segment by segment what it consists of. An error is the confirmation. After `Ok`, exactly one
-    /// [`Event::CurrentConfiguration`] follows.
+    /// segment by segment what it consists of. An error is the confirmation. After `Ok`, exactly
+    /// one [`Event::CurrentConfiguration`] follows.
     ///
     /// The active configuration runs again afterwards if the request fails, or if it asked for
     /// open interfaces and found just that configuration. Otherwise the master stops.
