@@ -3,6 +3,7 @@
 use super::streams::Slot;
 use crate::{Addressing, Marking};
 use core::fmt;
+use core::mem::MaybeUninit;
 use iec61158_core::Text;
 use iec61158_hal::mac::MAX_FRAME_LEN;
 use smoltcp::iface::SocketStorage;
@@ -48,22 +49,23 @@ impl Config {
 }
 
 /// The memory of a stack with `CLIENTS` TCP connections, each of which buffers `WINDOW` octets
-/// each way.
+/// each way. It is filled in only when it is lent, so it costs no flash and is never copied.
 pub struct Storage<'a, const CLIENTS: usize, const WINDOW: usize> {
-    pub(super) sockets: [SocketStorage<'a>; CLIENTS],
-    pub(super) slots: [Slot; CLIENTS],
-    pub(super) windows: [[[u8; WINDOW]; 2]; CLIENTS],
-    pub(super) frames: [[u8; MAX_FRAME_LEN]; 2],
+    pub(super) sockets: MaybeUninit<[SocketStorage<'a>; CLIENTS]>,
+    pub(super) slots: MaybeUninit<[Slot; CLIENTS]>,
+    pub(super) windows: [[MaybeUninit<[u8; WINDOW]>; 2]; CLIENTS],
+    pub(super) frames: [MaybeUninit<[u8; MAX_FRAME_LEN]>; 2],
 }
 
 impl<const CLIENTS: usize, const WINDOW: usize> Storage<'_, CLIENTS, WINDOW> {
     /// Unused memory.
+    #[inline(always)]
     pub const fn new() -> Self {
         Self {
-            sockets: [SocketStorage::EMPTY; CLIENTS],
-            slots: [Slot::EMPTY; CLIENTS],
-            windows: [[[0; WINDOW]; 2]; CLIENTS],
-            frames: [[0; MAX_FRAME_LEN]; 2],
+            sockets: MaybeUninit::uninit(),
+            slots: MaybeUninit::uninit(),
+            windows: [[MaybeUninit::uninit(); 2]; CLIENTS],
+            frames: [MaybeUninit::uninit(); 2],
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::address::Address;
 use super::outbox::{Outbox, Wire};
+use super::streams::Slot;
 use super::{Config, Datagram, Route, Status, Storage, Streams};
 use crate::link::{Frame, Reception};
 use crate::{Addressing, Ipv4Config, Link, Marking, dhcp};
@@ -12,7 +13,7 @@ use iec61158_core::ethernet::{EtherType, Header};
 use iec61158_core::{ConfigError, Jitter, Writer};
 use iec61158_hal::mac::MAX_FRAME_LEN;
 use iec61158_hal::{Duration, Instant, Mac, MacAddress, Port};
-use smoltcp::iface::{self, Interface, PollResult};
+use smoltcp::iface::{self, Interface, PollResult, SocketStorage};
 use smoltcp::wire::{EthernetAddress, IpCidr, IpProtocol, Ipv4Packet, TcpPacket};
 
 /// Frames taken in, and rounds of sending, in one call.
@@ -58,15 +59,18 @@ impl<'a> Stack<'a> {
             "must be 64 to 65535 octets",
         )?;
         let Storage { sockets, slots, windows, frames: [inbox, buffer] } = storage;
+        let (inbox, buffer) = (inbox.write([0; MAX_FRAME_LEN]), buffer.write([0; MAX_FRAME_LEN]));
+        let sockets = sockets.write([SocketStorage::EMPTY; CLIENTS]);
+        let slots = slots.write([Slot::EMPTY; CLIENTS]);
         let (mut link, mut outbox) = (Link::new(mac)?, Outbox { buffer, waiting: None });
         link.join(mac, MacAddress::for_ipv4_group(ALL_HOSTS))?;
         let mut settings = iface::Config::new(EthernetAddress(link.address().octets()).into());
         settings.random_seed = Jitter::for_station(link.address()).next_u32().into();
         let service = (config.port, config.marking);
         let wire = &mut Wire { received: None, link: &mut link, mac, outbox: &mut outbox, service };
-        let windows = windows
-            .iter_mut()
-            .map(|[inward, outward]| [inward.as_mut_slice(), outward.as_mut_slice()]);
+        let windows = windows.iter_mut().map(|[inward, outward]| {
+            [&mut inward.write([0; WINDOW])[..], outward.write([0; WINDOW])]
+        });
         let inner = Inner {
             ip: Interface::new(settings, wire, smoltcp_time(Instant::ZERO)),
             address: Address::new(link.address(), config.addressing, config.acd)?,

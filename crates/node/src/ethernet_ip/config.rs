@@ -1,5 +1,6 @@
 //! The settings and the memory of a device.
 
+use core::mem::MaybeUninit;
 use iec61158_cip::Identity;
 use iec61158_cip::connection::Connection;
 use iec61158_cip::encapsulation::{Server, Session};
@@ -41,18 +42,19 @@ impl<'a> Config<'a> {
 /// class 3 connections.
 ///
 /// `MESSAGE` is the longest encapsulation message, and 44 octets more than the largest connection.
-/// The default admits every size that a plain Forward_Open can ask for.
+/// The default admits every size that a plain Forward_Open can ask for. The memory is filled in
+/// only when it is lent, so it costs no flash and is never copied.
 #[derive(Debug)]
 pub struct AdapterStorage<
     const CLIENTS: usize,
     const CONNECTIONS: usize = CLIENTS,
     const MESSAGE: usize = 556,
 > {
-    sessions: [Session; CLIENTS],
-    connections: [Connection; CONNECTIONS],
-    messages: [[u8; MESSAGE]; CLIENTS],
-    scratch: [u8; MESSAGE],
-    replies: [[u8; MESSAGE]; CONNECTIONS],
+    sessions: MaybeUninit<[Session; CLIENTS]>,
+    connections: MaybeUninit<[Connection; CONNECTIONS]>,
+    messages: MaybeUninit<[[u8; MESSAGE]; CLIENTS]>,
+    scratch: MaybeUninit<[u8; MESSAGE]>,
+    replies: MaybeUninit<[[u8; MESSAGE]; CONNECTIONS]>,
 }
 
 /// An [`AdapterStorage`] without its sizes.
@@ -68,21 +70,27 @@ impl<const CLIENTS: usize, const CONNECTIONS: usize, const MESSAGE: usize>
     AdapterStorage<CLIENTS, CONNECTIONS, MESSAGE>
 {
     /// Unused memory.
+    #[inline(always)]
     pub const fn new() -> Self {
         Self {
-            sessions: [Session::EMPTY; CLIENTS],
-            connections: [Connection::EMPTY; CONNECTIONS],
-            messages: [[0; MESSAGE]; CLIENTS],
-            scratch: [0; MESSAGE],
-            replies: [[0; MESSAGE]; CONNECTIONS],
+            sessions: MaybeUninit::uninit(),
+            connections: MaybeUninit::uninit(),
+            messages: MaybeUninit::uninit(),
+            scratch: MaybeUninit::uninit(),
+            replies: MaybeUninit::uninit(),
         }
     }
 
     pub(super) fn lend(&mut self) -> Lent<'_> {
-        let Self { sessions, connections, messages, scratch, replies } = self;
+        let replies = self.replies.write([[0; MESSAGE]; CONNECTIONS]).as_flattened_mut();
         let used = CONNECTIONS * MESSAGE.saturating_sub(Server::OVERHEAD);
-        let replies = replies.as_flattened_mut().get_mut(..used).unwrap_or_default();
-        Lent { sessions, connections, messages: messages.as_flattened_mut(), scratch, replies }
+        Lent {
+            sessions: self.sessions.write([Session::EMPTY; CLIENTS]),
+            connections: self.connections.write([Connection::EMPTY; CONNECTIONS]),
+            messages: self.messages.write([[0; MESSAGE]; CLIENTS]).as_flattened_mut(),
+            scratch: self.scratch.write([0; MESSAGE]),
+            replies: replies.get_mut(..used).unwrap_or_default(),
+        }
     }
 }
 
@@ -112,6 +120,7 @@ impl<const CLIENTS: usize, const CONNECTIONS: usize, const MESSAGE: usize, const
     Storage<'_, CLIENTS, CONNECTIONS, MESSAGE, WINDOW>
 {
     /// Unused memory.
+    #[inline(always)]
     pub const fn new() -> Self {
         Self { adapter: AdapterStorage::new(), stack: stack::Storage::new() }
     }
