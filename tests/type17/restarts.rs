@@ -49,10 +49,12 @@ fn a_restarted_receiver_repeats_nothing_and_every_loss_is_reported() {
     }
 }
 
-/// The receiver's old sequence expects 1, or a number that the new one will soon reach.
+/// The receiver's old sequence expects 1, or a number that the new one will soon reach. Its
+/// first answer also comes a second time, late.
 #[test]
 fn an_old_sequence_cannot_acknowledge_a_lost_pdu_of_a_new_one() {
-    for old in [1, 3] {
+    let delays = (0..30).map(|step| Duration::from_micros(75 + 50 * step));
+    for (old, delay) in delays.flat_map(|delay| [(1, delay), (3, delay)]) {
         let timing = Timing::LAN.with_ass(5, ms(1), ms(1)).with_max_outstanding(4);
         let mut net = Net::new([0, 1].map(|index| station(Config::new(id(index).into(), timing))));
         net.burst(Service::Ass, old);
@@ -65,9 +67,7 @@ fn an_old_sequence_cannot_acknowledge_a_lost_pdu_of_a_new_one() {
             {
                 LOSE
             }
-            _ if packet.is_response() && responses.next() == Some(0) => {
-                [Some(HOP), Some(Duration::from_micros(175))]
-            }
+            _ if packet.is_response() && responses.next() == Some(0) => [Some(HOP), Some(delay)],
             _ => PASS,
         });
         let units = net.burst(Service::Ass, 5);
