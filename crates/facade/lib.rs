@@ -10,18 +10,22 @@ pub use iec61158_node as node;
 
 #[cfg(feature = "ethernet-ip")]
 pub use iec61158_acd as acd;
-#[cfg(feature = "ethernet-ip")]
+#[cfg(any(feature = "ethernet-ip", feature = "keeper"))]
 pub use iec61158_cip as cip;
 #[cfg(feature = "dlr")]
 pub use iec61158_dlr as dlr;
 #[cfg(feature = "linux")]
 pub use iec61158_linux as linux;
+#[cfg(feature = "ethernet-ip")]
+pub use iec61158_lldp as lldp;
 #[cfg(feature = "net")]
 pub use iec61158_net as net;
-#[cfg(feature = "ethernet-ip")]
+#[cfg(any(feature = "ethernet-ip", feature = "keeper"))]
 pub use iec61158_objects as objects;
 #[cfg(feature = "pnet")]
 pub use iec61158_pnet as pnet;
+#[cfg(feature = "prp")]
+pub use iec61158_prp as prp;
 #[cfg(feature = "sim")]
 pub use iec61158_sim as sim;
 #[cfg(feature = "type2")]

@@ -32,6 +32,10 @@ mod time;
 
 pub use address::{Dscp, MacAddress};
 pub use mac::{LinkState, Mac, Port};
+pub use serial9::Serial9;
+pub use shift_ring::ShiftRing;
 pub use store::Store;
+pub use switch::Switch;
 pub use time::{Duration, Instant};
+pub use token_bus::TokenBusPhy;
 pub use udp::Udp;

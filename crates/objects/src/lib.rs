@@ -14,6 +14,11 @@
 #[cfg(feature = "dlr")]
 pub mod dlr;
 pub mod ethernet;
+pub mod lldp;
+#[cfg(feature = "prp")]
+pub mod prp;
+#[cfg(feature = "type2")]
+pub mod type2;
 
 mod connection_point;
 mod persistent;

@@ -29,8 +29,12 @@ pub mod udp;
 pub mod dlr;
 #[cfg(feature = "ethernet-ip")]
 pub mod ethernet_ip;
+#[cfg(feature = "keeper")]
+pub mod keeper;
 #[cfg(feature = "pnet")]
 pub mod pnet;
+#[cfg(feature = "prp")]
+pub mod prp;
 #[cfg(feature = "type17")]
 pub mod type17;
 #[cfg(feature = "type2")]

@@ -11,8 +11,10 @@ mod fragments;
 mod frame;
 mod ip;
 mod link;
+mod lldp;
 mod pnet;
 mod progress;
+mod prp;
 mod render;
 mod stream;
 mod type17;
@@ -31,6 +33,8 @@ use std::path::PathBuf;
 
 /// Everything that can be decoded. The first to claim a payload gets it.
 const DISSECTORS: &[&[Dissector]] = &[
+    lldp::DISSECTORS,
+    prp::DISSECTORS,
     link::DISSECTORS,
     ip::DISSECTORS,
     arp::DISSECTORS,

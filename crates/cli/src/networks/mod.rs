@@ -3,6 +3,7 @@
 mod dlr;
 mod ethernet_ip;
 mod pnet;
+mod prp;
 mod type17;
 mod type2;
 mod type22;
@@ -29,6 +30,7 @@ pub(crate) fn networks() -> impl Iterator<Item = &'static Network> {
     [
         type2::NETWORKS,
         dlr::NETWORKS,
+        prp::NETWORKS,
         type8::NETWORKS,
         type17::NETWORKS,
         type22::NETWORKS,
@@ -43,6 +45,7 @@ pub(crate) fn demos() -> impl Iterator<Item = &'static Demo> {
         ethernet_ip::DEMOS,
         type2::DEMOS,
         dlr::DEMOS,
+        prp::DEMOS,
         type8::DEMOS,
         type17::DEMOS,
         type22::DEMOS,

@@ -1,0 +1,3 @@
+//! Benchmarks of `lldp`.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! Benchmarks of `prp`.
+
+fn main() {}

@@ -1,0 +1,5 @@
+//! The fields of `lldp` frames.
+
+use super::Dissector;
+
+pub(super) const DISSECTORS: &[Dissector] = &[];
