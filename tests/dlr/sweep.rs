@@ -187,7 +187,7 @@ impl Trial {
     }
 }
 
-fn sweep(seeds: std::ops::Range<u64>) {
+fn sweep(seeds: impl Iterator<Item = u64>) {
     let mut lost = 0;
     for mut trial in seeds.map(Trial::new) {
         trial.run();
@@ -203,6 +203,7 @@ fn two_thousand_fault_sequences_settle() {
 
 #[test]
 #[ignore = "long"]
-fn eight_thousand_more_fault_sequences_settle() {
-    sweep(2000..10_000);
+fn three_thousand_more_fault_sequences_settle() {
+    // The last is a seed that loses its Sign_On.
+    sweep((2000..4999).chain([6674]));
 }

@@ -1,7 +1,8 @@
 //! The DLR object, class 0x47 at revision 4 (IEC 61158-4-2:2023 7.9): one instance for each pair of
 //! ring ports. It keeps no copy of what it reports, but borrows the ring nodes during each request.
 //!
-//! Label: peer-tested with pycomm3 and tshark. The reply to Get_Member is our own coding.
+//! Label: attributes 1 to 16 are peer-tested with pycomm3 and tshark, and the rest is from the
+//! standard. The reply to Get_Member is our own coding.
 
 mod member;
 mod settings;
