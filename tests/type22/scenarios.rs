@@ -47,6 +47,11 @@ fn a_line_goes_through_every_fault() {
 }
 
 #[test]
+fn repeats_do_not_multiply_along_a_line() {
+    assert_eq!(run_line(&scenario(1, 30, "dup:1").with_duration(ms(20))).unwrap().nodes_online, 30);
+}
+
+#[test]
 fn a_network_goes_through_every_fault() {
     for (faults, online) in [
         ("", 4),

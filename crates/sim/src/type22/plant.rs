@@ -178,7 +178,8 @@ impl Plant {
         self.slots[index].oscillator = Oscillator { offset, ppm: ppm.clamp(-100_000, 100_000) };
     }
 
-    /// Sets what befalls a frame by chance on each cable that it crosses.
+    /// Sets what befalls a frame by chance on each cable that it crosses. On a line, it is
+    /// repeated only on the cable that brings it to its destination.
     pub fn set_impairments(&mut self, impairments: Impairments) {
         self.impairments = impairments;
         for (_, cable) in self.slots.iter().filter_map(|slot| slot.host.as_ref()) {
@@ -338,8 +339,14 @@ impl Plant {
         let scripted =
             self.script.as_mut().map(|script| script(Hop { at: now, from, to, frame: &frame }));
         let fate = scripted.filter(|&fate| fate != Fate::Arrives);
-        let fate =
-            fate.unwrap_or_else(|| Fate::by_chance(&mut self.rng, &self.impairments, &timing, len));
+        let is_last_cable = frame.starts_with(&self.slots[to].device.station().mac().octets());
+        let fate = fate.unwrap_or_else(|| {
+            match Fate::by_chance(&mut self.rng, &self.impairments, &timing, len) {
+                // Copies of a frame that is relayed would be copied again, and double at every device.
+                Fate::Repeated(_) if !is_last_cable => Fate::Arrives,
+                fate => fate,
+            }
+        });
         // A root device has nothing to pass on, and acts when the frame is whole.
         let wait = if self.slots[to].device.root().is_some() {
             timing.length(len)
