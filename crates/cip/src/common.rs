@@ -49,6 +49,7 @@ fn get(
     }
 }
 
+#[inline(never)]
 fn get_class(
     object: &dyn Object,
     attribute: AttributeId,
@@ -69,6 +70,7 @@ fn get_class(
     Ok(())
 }
 
+#[inline(never)]
 fn get_whole_class(object: &dyn Object, out: &mut Writer<'_>) -> Result<(), Status> {
     let last = object.class().last_class_attribute;
     (1..=last).try_for_each(|attribute| match attribute {
@@ -79,6 +81,7 @@ fn get_whole_class(object: &dyn Object, out: &mut Writer<'_>) -> Result<(), Stat
     })
 }
 
+#[inline(never)]
 fn set(
     object: &mut dyn Object,
     instance: InstanceId,
@@ -96,6 +99,7 @@ fn set(
     result
 }
 
+#[inline(never)]
 fn get_list(
     object: &dyn Object,
     instance: InstanceId,
@@ -118,6 +122,7 @@ fn get_list(
 }
 
 /// The layout is our reading: a count, and then instances, of which a last 0 marks the end.
+#[inline(never)]
 fn find_next(
     object: &dyn Object,
     after: InstanceId,

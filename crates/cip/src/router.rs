@@ -255,6 +255,7 @@ impl<'a> Router<'a> {
     }
 
     /// Serves a Multiple_Service_Packet. Nothing is done unless each request can get a status.
+    #[inline(never)]
     fn answer_each(
         &mut self,
         outer: &mut Context<'_>,
@@ -281,6 +282,7 @@ impl<'a> Router<'a> {
     }
 
     /// Serves an Unconnected_Send whose route ends here, by giving the inner reply as it is.
+    #[inline(never)]
     fn unwrap(
         &mut self,
         outer: &mut Context<'_>,

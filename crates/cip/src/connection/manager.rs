@@ -116,6 +116,7 @@ impl<'a> Manager<'a> {
         self.all_open().map(|open| open.deadline).min()
     }
 
+    #[inline(never)]
     pub(crate) fn open(
         &mut self,
         now: Instant,
@@ -195,6 +196,7 @@ impl<'a> Manager<'a> {
         Ok(request_id)
     }
 
+    #[inline(never)]
     pub(crate) fn close(
         &mut self,
         request: &Request<'_>,
