@@ -1,9 +1,9 @@
 //! The [`Udp`] trait on the sockets of the operating system. It needs no privileges.
 
+use crate::system;
 use iec61158_hal::udp::{Datagram, Interface, Route, UdpError};
 use iec61158_hal::{Dscp, Udp};
 use socket2::{Domain, SockRef, Socket, Type};
-use std::ffi::CStr;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4, UdpSocket};
 use std::os::fd::{AsFd, BorrowedFd};
@@ -179,42 +179,10 @@ fn open_socket(attachment: &Attachment, local: SocketAddrV4) -> io::Result<UdpSo
 }
 
 /// Finds the device that has `address`. The loopback device has its whole subnet.
-#[expect(unsafe_code, reason = "the standard library cannot list network devices")]
 fn attachment(address: Ipv4Addr) -> io::Result<Attachment> {
-    let ipv4 = |pointer: *mut libc::sockaddr| {
-        // SAFETY: the pointers of the list are null, or lead to an address of the family that
-        // they name. The list is alive whenever this is called.
-        unsafe {
-            let inet = i32::from(pointer.as_ref()?.sa_family) == libc::AF_INET;
-            inet.then(|| {
-                u32::from_be(pointer.cast::<libc::sockaddr_in>().read_unaligned().sin_addr.s_addr)
-            })
-        }
-    };
-    let mut list = std::ptr::null_mut();
-    // SAFETY: `list` is a valid place for the result.
-    if unsafe { libc::getifaddrs(&raw mut list) } != 0 {
-        return Err(io::Error::last_os_error());
-    }
-    // SAFETY: each link of the list is null or leads to an entry that lasts until it is freed.
-    let mut entries =
-        std::iter::successors(unsafe { list.as_ref() }, |it| unsafe { it.ifa_next.as_ref() });
-    let found = entries.find_map(|entry| {
-        let (own, mask, wanted) =
-            (ipv4(entry.ifa_addr)?, ipv4(entry.ifa_netmask)?, address.to_bits());
-        (own == wanted || address.is_loopback() && own & mask == wanted & mask).then(|| {
-            Attachment {
-                address,
-                broadcast: (mask.count_zeros() > 1).then(|| Ipv4Addr::from_bits(own | !mask)),
-                // SAFETY: every entry has a name, which ends in a zero.
-                device: unsafe { CStr::from_ptr(entry.ifa_name) }.to_bytes().to_vec(),
-            }
-        })
-    });
-    // SAFETY: the list came from `getifaddrs`, and nothing borrowed from it is left.
-    unsafe { libc::freeifaddrs(list) };
-    let missing = || format!("no network device of this machine has the address {address}");
-    found.ok_or_else(|| io::Error::new(io::ErrorKind::AddrNotAvailable, missing()))
+    let (name, mask) = system::interface_of(address)?;
+    let broadcast = (mask.to_bits().count_zeros() > 1).then_some(address | !mask);
+    Ok(Attachment { address, broadcast, device: name.into_bytes() })
 }
 
 #[cfg(test)]
