@@ -33,14 +33,22 @@ fn common_header(fields: &mut Fields, pdu: &Pdu<'_>, octets: &[u8]) {
     }
     let (management, extension) = (pdu.sap.is_management(), pdu.extension as u8);
     fields.named("sap_id", management, if management { "management" } else { "user" });
-    fields.named("extension", extension, ["any", "on service", "standby", "both"][usize::from(extension)]);
+    fields.named(
+        "extension",
+        extension,
+        ["any", "on service", "standby", "both"][usize::from(extension)],
+    );
     let (code, name) = service(pdu);
     let security = match pdu.security {
         Security::None => "none",
         Security::Simplified16 | Security::Simplified32 => "simplified",
         _ => "full",
     };
-    fields.named("service_subtype", code, name).named("security_option", pdu.security as u8, security);
+    fields.named("service_subtype", code, name).named(
+        "security_option",
+        pdu.security as u8,
+        security,
+    );
     fields.int("safety_option", octets[3] & 0x0F).int("total_length", octets.len() as u64);
     fields.hex("authentication_data", &octets[8..][..pdu.security.field_len()]);
 }
@@ -51,9 +59,18 @@ fn body(fields: &mut Fields, pdu: &Pdu<'_>) {
         4 => "enquiry",
         _ => "response",
     };
-    fields.int("body_service_subtype", service(pdu).0).named("pdu_subtype", pdu.kind.subtype(), subtype);
+    fields.int("body_service_subtype", service(pdu).0).named(
+        "pdu_subtype",
+        pdu.kind.subtype(),
+        subtype,
+    );
     let owner = if pdu.sap.is_management() { "management " } else { "" };
-    fields.say(format_args!("{} {owner}DLSAP {} number {}", pdu.kind.name(), pdu.sap.id(), pdu.sequence));
+    fields.say(format_args!(
+        "{} {owner}DLSAP {} number {}",
+        pdu.kind.name(),
+        pdu.sap.id(),
+        pdu.sequence
+    ));
 
     let status = match pdu.kind {
         Kind::AusResponse(status) | Kind::AssResponse(status) => match status {
@@ -71,7 +88,10 @@ fn body(fields: &mut Fields, pdu: &Pdu<'_>) {
     if let Kind::AssData { initial, .. } = pdu.kind {
         fields.int("initial", initial);
     }
-    if let Kind::AusData { retries } | Kind::AssData { retries, .. } | Kind::AssEnquiry { retries } = pdu.kind {
+    if let Kind::AusData { retries }
+    | Kind::AssData { retries, .. }
+    | Kind::AssEnquiry { retries } = pdu.kind
+    {
         fields.int("retry_count", retries);
         if retries > 0 {
             fields.say(format_args!("retry {retries}"));

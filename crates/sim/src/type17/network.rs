@@ -56,7 +56,8 @@ impl Network {
         let station = Station::new(config, storage(128, 256))?;
         let macs = Channel::ALL.map(|channel| {
             let address = config.addressing().address(config.node(), channel);
-            self.ethernet.add_station(udp::mac_address(address.expect("the station has checked")), 1)
+            self.ethernet
+                .add_station(udp::mac_address(address.expect("the station has checked")), 1)
         });
         let cables = [0, 1].map(|index| {
             let jack = self.ethernet.switch_jack(self.switches[index]);
@@ -112,20 +113,28 @@ impl Network {
 
     /// Runs the networks until `end`. Whenever an end node has been polled, `application` gets
     /// its index, the time and its station, to take what has come and make new requests.
-    pub fn run_until(&mut self, end: Instant, mut application: impl FnMut(usize, Instant, &mut Station<'static>)) {
+    pub fn run_until(
+        &mut self,
+        end: Instant,
+        mut application: impl FnMut(usize, Instant, &mut Station<'static>),
+    ) {
         loop {
             let (now, mut next) = (self.now(), Instant::MAX);
             for (index, device) in self.devices.iter_mut().enumerate() {
                 let Some((host, node)) = device.running.as_deref_mut() else { continue };
-                if device.macs[0].take_interrupt() | device.macs[1].take_interrupt() || device.due <= now {
+                if device.macs[0].take_interrupt() | device.macs[1].take_interrupt()
+                    || device.due <= now
+                {
                     host.poll(now);
                     for channel in Channel::ALL {
-                        let link = host.stack(channel.interface()).map(|it| it.link().state(Port::FIRST));
+                        let link =
+                            host.stack(channel.interface()).map(|it| it.link().state(Port::FIRST));
                         node.station_mut().handle_link(channel, link.unwrap_or_default());
                     }
                     node.poll(now, host);
                     application(index, now, node.station_mut());
-                    device.due = Instant::earliest(host.poll_at(), node.poll_at()).unwrap_or(Instant::MAX);
+                    device.due =
+                        Instant::earliest(host.poll_at(), node.poll_at()).unwrap_or(Instant::MAX);
                 }
                 next = next.min(device.due);
             }
@@ -138,13 +147,20 @@ impl Network {
     }
 }
 
-fn start(station: Station<'static>, macs: &[MockMac; 2]) -> Result<Box<(Host, Node<'static>)>, ScenarioError> {
+fn start(
+    station: Station<'static>,
+    macs: &[MockMac; 2],
+) -> Result<Box<(Host, Node<'static>)>, ScenarioError> {
     let config = station.config();
     // A DT_PDU that waited longer for ARP could leave after its slot.
     let arp_wait = config.schedule().guard_time().unwrap_or(Duration::from_millis(4));
     let [a, b] = Channel::ALL.map(|channel| {
-        let address = config.addressing().address(config.node(), channel).expect("the station has checked");
-        udp::stack(macs[channel as usize].clone(), udp::Config::new(address, 8).with_arp_wait(arp_wait))
+        let address =
+            config.addressing().address(config.node(), channel).expect("the station has checked");
+        udp::stack(
+            macs[channel as usize].clone(),
+            udp::Config::new(address, 8).with_arp_wait(arp_wait),
+        )
     });
     let mut host = Host::with_two(a?, b?);
     let node = Node::new(station, &mut host).map_err(ScenarioError::new)?;

@@ -43,7 +43,8 @@ pub fn run(scenario: &Scenario) -> Result<Report, ScenarioError> {
     });
     let mut network = Network::new(scenario.seed(), cable);
     for index in 0..nodes {
-        network.add_node(Config::new(station_id(index).into(), Timing::LAN).with_schedule(schedule))?;
+        network
+            .add_node(Config::new(station_id(index).into(), Timing::LAN).with_schedule(schedule))?;
         network.station(index).map(bind).transpose()?;
     }
     if let Some(capture) = scenario.capture() {
@@ -68,7 +69,8 @@ pub fn run(scenario: &Scenario) -> Result<Report, ScenarioError> {
             }
         }
     }
-    network.run_until(end + CONFIRM_DELAY * 2, |index, now, station| apps.serve(index, now, station));
+    network
+        .run_until(end + CONFIRM_DELAY * 2, |index, now, station| apps.serve(index, now, station));
     Ok(apps.report(end, &mut network))
 }
 
@@ -82,12 +84,17 @@ fn stream(index: usize, service: Service) -> Stream {
 
 fn bind(station: &mut Station<'_>) -> Result<(), ScenarioError> {
     for &(service, _) in &SERVICES {
-        station.bind(Sap::user(service as u16), Qos::new(service).with_confirm_delay(CONFIRM_DELAY))?;
+        station
+            .bind(Sap::user(service as u16), Qos::new(service).with_confirm_delay(CONFIRM_DELAY))?;
     }
     Ok(())
 }
 
-fn apply(fault: &TimedFault, network: &mut Network, apps: &mut Applications) -> Result<(), ScenarioError> {
+fn apply(
+    fault: &TimedFault,
+    network: &mut Network,
+    apps: &mut Applications,
+) -> Result<(), ScenarioError> {
     let index = fault.target - 1;
     match fault.incident {
         Incident::Cut => network.set_cable(index, Channel::A, CableState::Cut),
@@ -153,16 +160,25 @@ impl Applications {
             let source = Stream { from, channel: indication.sap.id().into() };
             let number = self.ledger.receive(now, source, index, &self.buffer[..indication.len]);
             (self.active_at[index], self.active_at[from]) = (Some(now), Some(now));
-            if let Some(number) = number.filter(|_| index == 1 && source == stream(0, Service::Mss)) {
+            if let Some(number) = number.filter(|_| index == 1 && source == stream(0, Service::Mss))
+            {
                 let beats = self.beats.get_or_insert([(number, now); 2]);
                 // A silence of station 1 is not a cycle.
-                *beats = if now - beats[1].1 < CYCLE * 20 { [beats[0], (number, now)] } else { [(number, now); 2] };
+                *beats = if now - beats[1].1 < CYCLE * 20 {
+                    [beats[0], (number, now)]
+                } else {
+                    [(number, now); 2]
+                };
             }
         }
         while let Some(event) = station.poll_event() {
             let (request, result) = match event {
-                Event::Confirm { sap, result: Ok(()), .. } if sap.id() == Service::Ass as u16 => continue,
-                Event::Confirm { request, result, .. } | Event::Outcome { request, result, .. } => (request, result),
+                Event::Confirm { sap, result: Ok(()), .. } if sap.id() == Service::Ass as u16 => {
+                    continue;
+                }
+                Event::Confirm { request, result, .. } | Event::Outcome { request, result, .. } => {
+                    (request, result)
+                }
                 _ => continue,
             };
             if let (Some((service, number)), Err(_)) = (self.open[index].remove(&request), result) {
@@ -187,15 +203,22 @@ impl Applications {
         });
         let stations: Vec<_> = stations.collect();
         let alive = |index: usize| stations[index].is_some();
-        let ring = nodes.clone().flat_map(|index| UNICAST.map(|it| (stream(index, it), self.next(index))));
+        let ring =
+            nodes.clone().flat_map(|index| UNICAST.map(|it| (stream(index, it), self.next(index))));
         let paths = ring.chain(nodes.clone().skip(1).map(|to| (stream(0, Service::Mss), to)));
-        let recent = |&index: &usize| alive(index) && self.active_at[index].is_some_and(|at| at + RECENT >= end);
+        let recent = |&index: &usize| {
+            alive(index) && self.active_at[index].is_some_and(|at| at + RECENT >= end)
+        };
 
         let mut report = self.ledger.report();
         report.nodes_online = nodes.filter(recent).count();
-        report.recovery = self.ledger.recovery(paths.filter(|(stream, to)| alive(stream.from) && alive(*to)));
+        report.recovery =
+            self.ledger.recovery(paths.filter(|(stream, to)| alive(stream.from) && alive(*to)));
         report.cycle = self.beats.and_then(|[(first, from), (last, to)]| {
-            (to - from).as_nanos().checked_div(last.saturating_sub(first).into()).map(Duration::from_nanos)
+            (to - from)
+                .as_nanos()
+                .checked_div(last.saturating_sub(first).into())
+                .map(Duration::from_nanos)
         });
         let stations = || stations.iter().flatten();
         report.details = vec![
@@ -203,7 +226,10 @@ impl Applications {
             ("reported_failed", self.failed),
             ("refused", self.refused),
             ("retries", stations().map(|(counters, _)| u64::from(counters.retries)).sum()),
-            ("routes_on_b", stations().filter(|(_, channel)| *channel == Channel::B).count() as u64),
+            (
+                "routes_on_b",
+                stations().filter(|(_, channel)| *channel == Channel::B).count() as u64,
+            ),
         ];
         report
     }

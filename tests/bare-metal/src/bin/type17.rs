@@ -14,7 +14,9 @@ fn run() {
     let plan = any::<Addressing<'_>>().with_groups(any(), any(), any()).with_table(any());
     keep((plan, any::<Addressing<'_>>().address(any(), any())));
     keep((any::<Addressing<'_>>().node(any(), any()), plan.group(any(), any())));
-    keep(any::<Schedule<'_>>().with_slots(any(), Slots::new(any(), any()).with_groups(any(), any())));
+    keep(
+        any::<Schedule<'_>>().with_slots(any(), Slots::new(any(), any()).with_groups(any(), any())),
+    );
     keep(Config::new(any(), any()).with_dscp(any(), any()));
     keep(any::<Config<'_>>().schedule().guard_time());
     keep(Station::new(any(), any()));

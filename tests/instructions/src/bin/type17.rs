@@ -26,7 +26,9 @@ fn deliver(station: &mut Station<'_>, now: Instant, from: u8, pdu: &Pdu<'_>) -> 
 fn send(station: &mut Station<'_>, now: Instant, peers: u8, batch: u8) -> u32 {
     let (mut total, mut buffer) = (0, [0; MAX_PDU_LEN]);
     for peer in (2..2 + peers).flat_map(|peer| (0..batch).map(move |_| peer)) {
-        total += count(|| station.send(now, Request::to(SAP, StationId::new(1, peer)), &DLSDU).unwrap()).0;
+        total +=
+            count(|| station.send(now, Request::to(SAP, StationId::new(1, peer)), &DLSDU).unwrap())
+                .0;
     }
     while let (cost, Some(sent)) = count(|| {
         station.handle_timeout(now);
@@ -35,7 +37,9 @@ fn send(station: &mut Station<'_>, now: Instant, peers: u8, batch: u8) -> u32 {
     }) {
         let (pdu, normal) = (Pdu::parse(&buffer[..sent.len]).unwrap(), ResponseStatus::Normal);
         let response = match pdu.kind {
-            Kind::AusData { .. } => Some(Pdu::new(Kind::AusResponse(normal), SAP, pdu.sequence + 1)),
+            Kind::AusData { .. } => {
+                Some(Pdu::new(Kind::AusResponse(normal), SAP, pdu.sequence + 1))
+            }
             Kind::AssEnquiry { .. } => Some(Pdu::new(Kind::AssResponse(normal), SAP, pdu.sequence)),
             _ => None,
         };
@@ -53,7 +57,13 @@ fn receive(station: &mut Station<'_>, now: Instant, peers: u8, kind: Kind, numbe
     pdu.dlsdu = &DLSDU;
     let costs = (2..2 + peers).map(|peer| {
         deliver(station, now, peer, &pdu)
-            + count(|| (station.receive(&mut buffer).unwrap().unwrap(), station.poll_transmit(now, &mut buffer))).0
+            + count(|| {
+                (
+                    station.receive(&mut buffer).unwrap().unwrap(),
+                    station.poll_transmit(now, &mut buffer),
+                )
+            })
+            .0
     });
     costs.sum::<u32>() / u32::from(peers)
 }
@@ -61,7 +71,8 @@ fn receive(station: &mut Station<'_>, now: Instant, peers: u8, kind: Kind, numbe
 fn measure(kind: Kind, peers: u8) -> [u32; 2] {
     let (mut saps, mut rows) = ([SapSlot::EMPTY], [PeerSlot::EMPTY; 64]);
     let (mut senders, mut receivers) = ([SenderSlot::EMPTY; 64], [ReceiverSlot::EMPTY; 64]);
-    let (mut outgoing, mut incoming, used) = ([Block::EMPTY; 256], [Block::EMPTY; 16], ..usize::from(peers));
+    let (mut outgoing, mut incoming, used) =
+        ([Block::EMPTY; 256], [Block::EMPTY; 16], ..usize::from(peers));
     let storage = Storage::new(&mut saps)
         .with_sending(&mut rows[used], &mut senders[used], &mut outgoing)
         .with_receiving(&mut receivers[used], &mut incoming);
@@ -90,15 +101,30 @@ fn main() -> ! {
     pdu.write(&mut octets).unwrap();
     report("parsing a DLPDU", count(|| black_box(&Pdu::parse(black_box(&octets))).is_ok()).0);
 
-    for kind in [Kind::UusData, Kind::AusData { retries: 0 }, Kind::AssData { initial: true, retries: 0 }] {
+    for kind in
+        [Kind::UusData, Kind::AusData { retries: 0 }, Kind::AssData { initial: true, retries: 0 }]
+    {
         let (few, many) = (measure(kind, 6), measure(kind, 64));
-        for (what, (few, many)) in ["sending", "receiving"].into_iter().zip(few.into_iter().zip(many)) {
-            hprintln!("{:>8}  {} 64 octets by {:?} with 6 peers; {} with 64", few, what, kind.service(), many);
+        for (what, (few, many)) in
+            ["sending", "receiving"].into_iter().zip(few.into_iter().zip(many))
+        {
+            hprintln!(
+                "{:>8}  {} 64 octets by {:?} with 6 peers; {} with 64",
+                few,
+                what,
+                kind.service(),
+                many
+            );
             assert!(many * 100 <= few * 102, "the cost grows with the number of peers");
         }
     }
     renew_a_key();
-    let sizes = [size_of::<SapSlot>(), size_of::<PeerSlot>(), size_of::<SenderSlot>(), size_of::<ReceiverSlot>()];
+    let sizes = [
+        size_of::<SapSlot>(),
+        size_of::<PeerSlot>(),
+        size_of::<SenderSlot>(),
+        size_of::<ReceiverSlot>(),
+    ];
     hprintln!("octets in a DLSAP, peer, sender and receiver slot: {:?}", sizes);
     let sizes = [size_of::<Block>(), size_of::<KeySlot>(), size_of::<Station<'_>>()];
     hprintln!("octets in a block, a key slot and a station: {:?}", sizes);
