@@ -208,6 +208,6 @@ fn two_ports_have_a_link_object_each_and_one_must_stay_enabled() {
     assert_eq!((flags & 1, state, downs), (0, 2, 1));
     assert_eq!(
         bench.get(session, ClassId::PORT, 1, 11).unwrap(),
-        hex("04 02 20f5 2401 02 20f6 2401 02 20f6 2402 02 2048 2401")
+        hex("05 02 20f5 2401 02 20f6 2401 02 20f6 2402 02 2048 2401 03 2100 0901 2401")
     );
 }

@@ -131,9 +131,10 @@ impl Tap {
         Self(capture)
     }
 
-    /// What the device has sent since this was last asked.
+    /// What the device has sent since this was last asked, LLDP apart.
     pub(crate) fn sent(&self) -> Vec<(Instant, Vec<u8>)> {
         let frames = self.0.take().into_iter().filter(|frame| frame.octets[6..12] == DEVICE_MAC);
+        let frames = frames.filter(|frame| frame.octets[12..14] != [0x88, 0xCC]);
         frames.map(|frame| (frame.at, frame.octets)).collect()
     }
 }

@@ -27,8 +27,9 @@ fn main() -> ! {
         [Assembly::input(INPUT, &mut input), Assembly::output(OUTPUT, &mut output)];
     let mut storage = Storage::<4>::new();
     let config = Config::new(identity, addressing);
-    let mut device =
-        defmt::unwrap!(Device::new(config, &mut assemblies, &mut storage, &mut mac, &mut store));
+    // Borrowing the device where it was made keeps a second copy off the stack.
+    let mut device = Device::new(config, &mut assemblies, &mut storage, &mut mac, &mut store);
+    let device = defmt::unwrap!(device.as_mut());
     let mut network_status = Indicator::new(green, red);
 
     loop {

@@ -11,7 +11,7 @@ use core::net::{Ipv4Addr, SocketAddrV4};
 use iec61158_acd::{Acd, Arp, Conflict, Operation};
 use iec61158_core::ethernet::{EtherType, Header};
 use iec61158_core::{ConfigError, Jitter, Writer};
-use iec61158_hal::mac::MAX_FRAME_LEN;
+use iec61158_hal::mac::{Egress, MAX_FRAME_LEN, TransmitError};
 use iec61158_hal::{Duration, Instant, Mac, MacAddress, Port};
 use smoltcp::iface::{self, Interface, PollResult, SocketStorage};
 use smoltcp::wire::{EthernetAddress, IpCidr, IpProtocol, Ipv4Packet, TcpPacket};
@@ -134,6 +134,18 @@ impl<'a> Stack<'a> {
         mac: &mut dyn Mac,
         on_datagram: &mut dyn FnMut(Datagram<'_>, Ipv4Addr),
     ) {
+        self.receive_with(now, mac, on_datagram, &mut |_| false);
+    }
+
+    /// As [`receive`](Self::receive), and shows each frame that is neither ARP nor IPv4 to
+    /// `on_other`, which says whether it knows the protocol.
+    pub fn receive_with(
+        &mut self,
+        now: Instant,
+        mac: &mut dyn Mac,
+        on_datagram: &mut dyn FnMut(Datagram<'_>, Ipv4Addr),
+        on_other: &mut dyn FnMut(&Frame<'_>) -> bool,
+    ) {
         let inner = &mut self.inner;
         for _ in 0..inner.link.port_count() {
             let Some((port, link)) = inner.link.poll_link(mac) else { break };
@@ -148,7 +160,7 @@ impl<'a> Stack<'a> {
                     Reception::Idle => false,
                     Reception::Dropped => true,
                     Reception::Frame(frame) => {
-                        inner.dispatch(now, mac, &frame, on_datagram);
+                        inner.dispatch(now, mac, &frame, on_datagram, on_other);
                         true
                     }
                 }
@@ -174,6 +186,23 @@ impl<'a> Stack<'a> {
             outbox.send_datagram(link, mac, config.address, &route, len);
         }
         true
+    }
+
+    /// Sends a frame of another protocol on one port, if `fill` makes one. `fill` writes it whole
+    /// and gives its port and length; it is not called while the stack [is
+    /// blocked](Self::is_blocked). A refused frame is not kept, so one busy port holds up no other.
+    pub fn send_frame(
+        &mut self,
+        mac: &mut dyn Mac,
+        fill: impl FnOnce(&mut [u8]) -> Option<(Port, usize)>,
+    ) -> Result<(), TransmitError> {
+        let Inner { link, outbox, .. } = &mut self.inner;
+        if outbox.waiting.is_some() {
+            return Err(TransmitError::Busy);
+        }
+        let Some((port, len)) = fill(outbox.buffer) else { return Ok(()) };
+        let frame = outbox.buffer.get(..len).ok_or(TransmitError::TooLong)?;
+        link.transmit(mac, Egress::Port(port), frame)
     }
 
     /// Sends what the machines have waiting.
@@ -223,6 +252,11 @@ impl<'a> Stack<'a> {
         self.inner.ip.join_multicast_group(group).map_err(|_| refused)?;
         self.inner.link.join(mac, MacAddress::for_ipv4_group(group))
     }
+
+    /// Receives the frames for `group`, the multicast address of another protocol.
+    pub fn listen(&mut self, mac: &mut dyn Mac, group: MacAddress) -> Result<(), ConfigError> {
+        self.inner.link.join(mac, group)
+    }
 }
 
 impl Inner<'_> {
@@ -232,6 +266,7 @@ impl Inner<'_> {
         mac: &mut dyn Mac,
         frame: &Frame<'_>,
         on_datagram: &mut dyn FnMut(Datagram<'_>, Ipv4Addr),
+        on_other: &mut dyn FnMut(&Frame<'_>) -> bool,
     ) {
         match frame.header.ether_type {
             EtherType::ARP => {
@@ -260,6 +295,7 @@ impl Inner<'_> {
                     }
                 }
             }
+            _ if on_other(frame) => {}
             _ => self.link.count_unknown_protocol(frame.port),
         }
     }

@@ -2,16 +2,20 @@
 //! replying and applying it.
 
 use super::config::Lent;
+use super::discovery::Discovery;
 use super::{AdapterStorage, Config, Event, Status, Transport};
 use crate::Indication;
 use core::net::Ipv4Addr;
 use core::task::{Poll, ready};
 use iec61158_acd::Conflict;
 use iec61158_cip::encapsulation::{Client, Peer, Server};
-use iec61158_cip::{self as cip, Assemblies, Assembly, Faults, Object, Reset, Router};
-use iec61158_core::{ConfigError, log};
+use iec61158_cip::{
+    self as cip, Assemblies, Assembly, Faults, Object, Objects, Origin, Reset, Router,
+};
+use iec61158_core::{ConfigError, Reader, log};
 use iec61158_hal::store::{Store, StoreError};
 use iec61158_hal::{Duration, Instant};
+use iec61158_lldp::{Identification, KeyForm};
 use iec61158_objects::ethernet::{Interface, Load, Management};
 
 /// Requests, or pieces of them, served for one client in one poll.
@@ -50,12 +54,14 @@ enum Phase {
 }
 
 /// What a poll works with.
-struct Surroundings<'a, 'object> {
-    now: Instant,
-    transport: &'a mut dyn Transport,
-    interface: &'a dyn Interface,
-    store: &'a mut dyn Store,
-    objects: &'a mut [&'object mut dyn Object],
+pub(super) struct Surroundings<'a, 'object, 'lldp> {
+    pub(super) now: Instant,
+    pub(super) transport: &'a mut dyn Transport,
+    pub(super) interface: &'a dyn Interface,
+    pub(super) store: &'a mut dyn Store,
+    pub(super) objects: &'a mut [&'object mut dyn Object],
+    /// Another IP stack brings its own LLDP, if any.
+    pub(super) lldp: Option<&'a mut Discovery<'lldp>>,
 }
 
 /// An EtherNet/IP device on any IP stack.
@@ -70,6 +76,8 @@ pub struct Adapter<'a> {
     reset: Option<Reset>,
     faults: Faults,
     conflicted: bool,
+    /// The stored LLDP settings are not in use.
+    lldp_fault: bool,
     address: Option<Ipv4Addr>,
     told_address: Option<Ipv4Addr>,
     untold_conflict: Option<Conflict>,
@@ -99,6 +107,7 @@ impl<'a> Adapter<'a> {
             reset: None,
             faults: Faults::empty(),
             conflicted: false,
+            lldp_fault: false,
             address: None,
             told_address: None,
             untold_conflict: None,
@@ -118,7 +127,12 @@ impl<'a> Adapter<'a> {
         store: &mut dyn Store,
         objects: &mut [&mut dyn Object],
     ) -> Option<Change> {
-        let around = &mut Surroundings { now, transport, interface, store, objects };
+        self.poll_in(&mut Surroundings { now, transport, interface, store, objects, lldp: None })
+    }
+
+    pub(super) fn poll_in(&mut self, around: &mut Surroundings<'_, '_, '_>) -> Option<Change> {
+        let now = around.now;
+        self.note_lldp_fault(around);
         self.resume_at = None;
         self.server.handle_timeout(now);
         if self.phase == Phase::Serving && self.management.poll_at().is_some_and(|at| at <= now) {
@@ -238,9 +252,32 @@ impl<'a> Adapter<'a> {
         self.report_faults();
     }
 
+    /// The key that the Identity object shows.
+    pub(super) fn identification(&mut self) -> Identification {
+        const GET_ALL_OF_IDENTITY: [u8; 6] = [0x01, 2, 0x20, 1, 0x24, 1];
+        let (mut reply, none): (_, &mut [&mut dyn Object; 0]) = ([0; 64], &mut []);
+        let router = self.server.router_mut();
+        router.handle_request(Instant::ZERO, Origin(0), &GET_ALL_OF_IDENTITY, none, &mut reply);
+        // After the reply's header, attributes 1 to 4 are laid out as in a key.
+        let [_, _, _, _, attributes @ ..] = &reply;
+        let key = Identification::read(&mut Reader::new(attributes), KeyForm::LittleEndian);
+        let serial_number = router.identity().serial_number().0;
+        Identification { serial_number, ..key.unwrap_or_default() }
+    }
+
+    fn note_lldp_fault(&mut self, around: &Surroundings<'_, '_, '_>) {
+        let fault = around.lldp.as_ref().is_some_and(|it| it.management.store_fault().is_some());
+        if core::mem::replace(&mut self.lldp_fault, fault) != fault {
+            self.report_faults();
+        }
+    }
+
     fn all_faults(&self) -> Faults {
         let stopped = self.conflicted || self.management.store_fault().is_some();
-        self.faults | if stopped { Faults::MAJOR_RECOVERABLE } else { Faults::empty() }
+        let only_if = |holds, faults| if holds { faults } else { Faults::empty() };
+        self.faults
+            | only_if(stopped, Faults::MAJOR_RECOVERABLE)
+            | only_if(self.lldp_fault, Faults::MINOR_RECOVERABLE)
     }
 
     fn report_faults(&mut self) {
@@ -248,7 +285,7 @@ impl<'a> Adapter<'a> {
         self.server.router_mut().set_faults(faults, self.management.store_fault().is_some());
     }
 
-    fn serve(&mut self, around: &mut Surroundings<'_, '_>, client: Client) {
+    fn serve(&mut self, around: &mut Surroundings<'_, '_, '_>, client: Client) {
         match around.transport.peer(client) {
             peer if peer == self.server.peer(client) => {}
             Some(peer) => self.server.handle_open(around.now, client, peer),
@@ -279,7 +316,7 @@ impl<'a> Adapter<'a> {
     }
 
     /// Returns whether no reply is left waiting.
-    fn send_reply(&mut self, around: &mut Surroundings<'_, '_>, client: Client) -> bool {
+    fn send_reply(&mut self, around: &mut Surroundings<'_, '_, '_>, client: Client) -> bool {
         let held =
             matches!(self.phase, Phase::Storing { client: Some(cause), .. } if cause == client);
         while self.server.has_reply(client) {
@@ -298,7 +335,11 @@ impl<'a> Adapter<'a> {
     }
 
     /// Gives the octets taken, or `None` if the client has finished.
-    fn take_request(&mut self, around: &mut Surroundings<'_, '_>, client: Client) -> Option<usize> {
+    fn take_request(
+        &mut self,
+        around: &mut Surroundings<'_, '_, '_>,
+        client: Client,
+    ) -> Option<usize> {
         let (Self { server, management, .. }, now) = (&mut *self, around.now);
         let mut taken = 0;
         let open = around.transport.receive(client, &mut |octets| {
@@ -306,10 +347,16 @@ impl<'a> Adapter<'a> {
                 tcp_connections: server.client_count(),
                 other_messages: server.other_messages_per_second(now),
             };
-            let serve =
-                |objects: &mut dyn cip::Objects| server.handle_stream(now, client, octets, objects);
-            taken =
-                management.with_objects(around.interface, load, &mut &mut *around.objects, serve);
+            let mut serve = |others: &mut dyn Objects| {
+                management.with_objects(around.interface, load, others, |objects| {
+                    server.handle_stream(now, client, octets, objects)
+                })
+            };
+            let own = &mut &mut *around.objects;
+            taken = match &mut around.lldp {
+                Some(Discovery { agent, management }) => management.with_objects(agent, own, serve),
+                None => serve(own),
+            };
             taken
         });
         if self.server.has_reply(client) {
@@ -318,12 +365,13 @@ impl<'a> Adapter<'a> {
         (open || taken > 0).then_some(taken)
     }
 
-    fn after_request(&mut self, around: &mut Surroundings<'_, '_>, client: Client) {
+    fn after_request(&mut self, around: &mut Surroundings<'_, '_, '_>, client: Client) {
         self.reset = self.server.router_mut().poll_reset();
         if let Some(reset) = self.reset {
             around.objects.iter_mut().for_each(|object| object.reset(reset));
             if reset == Reset::FactoryDefaults {
                 self.management.restore_defaults();
+                around.lldp.iter_mut().for_each(|lldp| lldp.management.restore_defaults());
             }
         }
         let changed = self.management.has_changes();
@@ -338,7 +386,7 @@ impl<'a> Adapter<'a> {
         }
     }
 
-    fn advance_storing(&mut self, around: &mut Surroundings<'_, '_>) {
+    fn advance_storing(&mut self, around: &mut Surroundings<'_, '_, '_>) {
         let Phase::Storing { client, until, disrupts } = self.phase else { return };
         let saved = match self.poll_store(around) {
             Poll::Pending if around.now < until => return,
@@ -348,6 +396,7 @@ impl<'a> Adapter<'a> {
         if !saved {
             log!(warn, "settings could not be stored");
             self.management.abandon_changes();
+            around.lldp.iter_mut().for_each(|lldp| lldp.management.abandon_changes());
             self.reset = None;
         }
         match client {
@@ -357,14 +406,21 @@ impl<'a> Adapter<'a> {
             }
             _ => {}
         }
+        self.note_lldp_fault(around);
         self.report_faults();
     }
 
     /// Saves the application's objects and then our own, one write at a time.
-    fn poll_store(&mut self, around: &mut Surroundings<'_, '_>) -> Poll<Result<(), StoreError>> {
+    fn poll_store(
+        &mut self,
+        around: &mut Surroundings<'_, '_, '_>,
+    ) -> Poll<Result<(), StoreError>> {
         while let Some(object) = around.objects.get_mut(self.objects_stored) {
             ready!(object.poll_store(around.store))?;
             self.objects_stored += 1;
+        }
+        if let Some(lldp) = &mut around.lldp {
+            ready!(lldp.management.poll_store(around.store))?;
         }
         self.management.poll_store(around.now, around.store)
     }

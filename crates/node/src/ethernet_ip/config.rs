@@ -5,6 +5,7 @@ use iec61158_cip::Identity;
 use iec61158_cip::connection::Connection;
 use iec61158_cip::encapsulation::{Server, Session};
 use iec61158_hal::Port;
+use iec61158_lldp::{self as lldp, Capabilities, KeyForm, Slot};
 use iec61158_net::{Addressing, stack};
 use iec61158_objects::ethernet::{self, Authority};
 
@@ -14,12 +15,21 @@ use iec61158_objects::ethernet::{self, Authority};
 pub struct Config<'a> {
     pub(super) identity: Identity<'a>,
     pub(super) port: ethernet::Config<'a>,
+    pub(super) lldp: lldp::Settings,
+    pub(super) capabilities: Option<Capabilities>,
+    pub(super) key_forms: &'a [KeyForm],
 }
 
 impl<'a> Config<'a> {
     /// A device that uses `addressing` until a client sets another.
     pub const fn new(identity: Identity<'a>, addressing: Addressing) -> Self {
-        Self { identity, port: ethernet::Config::new(addressing) }
+        Self {
+            identity,
+            port: ethernet::Config::new(addressing),
+            lldp: lldp::Settings::new(),
+            capabilities: None,
+            key_forms: &[KeyForm::LittleEndian],
+        }
     }
 
     /// Sets who decides the addressing. Unless that is the network, clients cannot change it.
@@ -35,6 +45,24 @@ impl<'a> Config<'a> {
     /// Sets the label printed beside a socket, of up to 64 octets.
     pub fn with_label(self, port: Port, label: &'a str) -> Self {
         Self { port: self.port.with_label(port, label), ..self }
+    }
+
+    /// Sets how a [`Device`](super::Device) uses LLDP until a client says otherwise. At first it
+    /// is on for every port.
+    pub const fn with_lldp(self, lldp: lldp::Settings) -> Self {
+        Self { lldp, ..self }
+    }
+
+    /// Sets what LLDP calls the device. At first that is an end station if it has one port, and a
+    /// bridge if it has more.
+    pub const fn with_lldp_capabilities(self, capabilities: Capabilities) -> Self {
+        Self { capabilities: Some(capabilities), ..self }
+    }
+
+    /// Sets the one or two TLVs in which LLDP sends the identity. At first that is
+    /// [`KeyForm::LittleEndian`].
+    pub const fn with_lldp_key_forms(self, key_forms: &'a [KeyForm]) -> Self {
+        Self { key_forms, ..self }
     }
 }
 
@@ -103,25 +131,50 @@ impl<const CLIENTS: usize, const CONNECTIONS: usize, const MESSAGE: usize> Defau
 }
 
 /// The memory of a [`Device`](super::Device). The first three sizes are those of
-/// [`AdapterStorage`]; each TCP connection also buffers `WINDOW` octets each way.
-#[derive(Debug, Default)]
+/// [`AdapterStorage`]; each TCP connection also buffers `WINDOW` octets each way. LLDP lists up
+/// to `NEIGHBORS` neighbours, from 8 to 1024.
+#[derive(Debug)]
 pub struct Storage<
     'a,
     const CLIENTS: usize,
     const CONNECTIONS: usize = CLIENTS,
     const MESSAGE: usize = 556,
     const WINDOW: usize = 556,
+    const NEIGHBORS: usize = 8,
 > {
     pub(super) adapter: AdapterStorage<CLIENTS, CONNECTIONS, MESSAGE>,
     pub(super) stack: stack::Storage<'a, CLIENTS, WINDOW>,
+    pub(super) neighbors: MaybeUninit<[Slot; NEIGHBORS]>,
 }
 
-impl<const CLIENTS: usize, const CONNECTIONS: usize, const MESSAGE: usize, const WINDOW: usize>
-    Storage<'_, CLIENTS, CONNECTIONS, MESSAGE, WINDOW>
+impl<
+    const CLIENTS: usize,
+    const CONNECTIONS: usize,
+    const MESSAGE: usize,
+    const WINDOW: usize,
+    const NEIGHBORS: usize,
+> Storage<'_, CLIENTS, CONNECTIONS, MESSAGE, WINDOW, NEIGHBORS>
 {
     /// Unused memory.
     #[inline(always)]
     pub const fn new() -> Self {
-        Self { adapter: AdapterStorage::new(), stack: stack::Storage::new() }
+        Self {
+            adapter: AdapterStorage::new(),
+            stack: stack::Storage::new(),
+            neighbors: MaybeUninit::uninit(),
+        }
+    }
+}
+
+impl<
+    const CLIENTS: usize,
+    const CONNECTIONS: usize,
+    const MESSAGE: usize,
+    const WINDOW: usize,
+    const NEIGHBORS: usize,
+> Default for Storage<'_, CLIENTS, CONNECTIONS, MESSAGE, WINDOW, NEIGHBORS>
+{
+    fn default() -> Self {
+        Self::new()
     }
 }

@@ -1,16 +1,20 @@
 //! The adapter on our own IP stack.
 
+use super::adapter::Surroundings;
+use super::discovery::Discovery;
 use super::transport::OwnStreams;
 use super::{Adapter, Change, Config, Event, Status, Storage};
 use core::cell::RefCell;
 use iec61158_cip::encapsulation::{self, PORT, Peer};
 use iec61158_cip::{Assemblies, Assembly, Faults, Object};
+use iec61158_core::record::RecordError;
 use iec61158_core::{ConfigError, log};
 use iec61158_hal::mac::PortSetting;
 use iec61158_hal::{Instant, Mac, Port, Store};
+use iec61158_lldp::{self as lldp, Agent, Slot, wire};
 use iec61158_net::Link;
-use iec61158_net::link::MAX_PORTS;
-use iec61158_net::stack::{self, Route, Stack};
+use iec61158_net::link::{Frame, MAX_PORTS};
+use iec61158_net::stack::{self, Datagram, Route, Stack};
 use iec61158_objects::ethernet::{Interface, Management, PortStatus, TrafficClass};
 
 /// A whole EtherNet/IP device on the ports of one `Mac`.
@@ -21,6 +25,7 @@ use iec61158_objects::ethernet::{Interface, Management, PortStatus, TrafficClass
 pub struct Device<'a> {
     adapter: Adapter<'a>,
     stack: Stack<'a>,
+    discovery: Discovery<'a>,
     /// What the driver has been told.
     ports: [PortSetting; MAX_PORTS],
     polled_at: Instant,
@@ -28,21 +33,27 @@ pub struct Device<'a> {
 
 impl<'a> Device<'a> {
     /// A device with the settings that `store` holds. It sends nothing until it is polled.
+    // Inlined, its temporaries would stay on the stack for as long as the firmware's main loop.
+    #[inline(never)]
     pub fn new<
         const CLIENTS: usize,
         const CONNECTIONS: usize,
         const MESSAGE: usize,
         const WINDOW: usize,
+        const NEIGHBORS: usize,
     >(
         config: Config<'a>,
         assemblies: &'a mut [Assembly<'a>],
-        storage: &'a mut Storage<'a, CLIENTS, CONNECTIONS, MESSAGE, WINDOW>,
+        storage: &'a mut Storage<'a, CLIENTS, CONNECTIONS, MESSAGE, WINDOW, NEIGHBORS>,
         mac: &mut dyn Mac,
         store: &mut dyn Store,
     ) -> Result<Self, ConfigError> {
-        let adapter = Adapter::new(config, assemblies, &mut storage.adapter, store)?;
-        let stack = Stack::new(stack_config(adapter.management()), &mut storage.stack, mac)?;
-        Ok(Self { adapter, stack, ports: Default::default(), polled_at: Instant::ZERO })
+        let mut adapter = Adapter::new(config, assemblies, &mut storage.adapter, store)?;
+        let mut stack = Stack::new(stack_config(adapter.management()), &mut storage.stack, mac)?;
+        stack.listen(mac, wire::DESTINATION)?;
+        let slots = storage.neighbors.write([Slot::EMPTY; NEIGHBORS]);
+        let discovery = Discovery::new(&config, adapter.identification(), slots, mac, store)?;
+        Ok(Self { adapter, stack, discovery, ports: Default::default(), polled_at: Instant::ZERO })
     }
 
     /// Does a bounded share of the work that is due. `objects` are the application's own.
@@ -53,8 +64,9 @@ impl<'a> Device<'a> {
         store: &mut dyn Store,
         objects: &mut [&mut dyn Object],
     ) {
-        let Self { adapter, stack, .. } = self;
-        stack.receive(now, mac, &mut |datagram, local| {
+        let Self { adapter, stack, discovery, .. } = self;
+        discovery.tend(now);
+        let on_datagram = &mut |datagram: Datagram<'_>, local| {
             if datagram.destination.port() == PORT {
                 let mut peer = Peer::new(datagram.source, local);
                 peer.via = datagram.via;
@@ -65,6 +77,13 @@ impl<'a> Device<'a> {
                     datagram.payload,
                 );
             }
+        };
+        stack.receive_with(now, mac, on_datagram, &mut |frame: &Frame<'_>| {
+            let is_lldp = frame.header.ether_type == wire::ETHER_TYPE;
+            if is_lldp {
+                discovery.agent.handle_frame(now, frame.port, frame.octets);
+            }
+            is_lldp
         });
         if let Some(conflict) = stack.poll_conflict() {
             adapter.handle_conflict(conflict);
@@ -73,18 +92,19 @@ impl<'a> Device<'a> {
         let ip = stack.status();
         let (streams, link) = stack.streams();
         let interface = OwnInterface { ip, link, mac: RefCell::new(mac) };
-        let change = adapter.poll(
+        let change = adapter.poll_in(&mut Surroundings {
             now,
-            &mut OwnStreams(streams, ip.config.address),
-            &interface,
+            transport: &mut OwnStreams(streams, ip.config.address),
+            interface: &interface,
             store,
             objects,
-        );
+            lldp: Some(discovery),
+        });
         if let Some(change) = change {
             self.apply(now, mac, change);
         }
 
-        let Self { adapter, stack, .. } = self;
+        let Self { adapter, stack, discovery, .. } = self;
         let marking = adapter.management().qos().marking(TrafficClass::Explicit);
         let mut reply = |room: &mut [u8]| {
             let (peer, len) = adapter.poll_datagram(now, room)?;
@@ -92,6 +112,7 @@ impl<'a> Device<'a> {
         };
         while stack.send_datagram(mac, &mut reply) {}
         stack.transmit(now, mac);
+        discovery.transmit(now, adapter.management().host_name(), stack, mac);
 
         let ip = stack.status();
         adapter.handle_address(ip.usable.then_some(ip.config.address), ip.conflicted);
@@ -100,8 +121,11 @@ impl<'a> Device<'a> {
 
     /// When to poll again if no frame arrives and no link changes.
     pub fn poll_at(&self) -> Option<Instant> {
-        let adapter = self.adapter.poll_at().filter(|_| !self.stack.is_blocked());
-        Instant::earliest(adapter, self.stack.poll_at(self.polled_at))
+        let above = Instant::earliest(self.adapter.poll_at(), self.discovery.agent.poll_at());
+        Instant::earliest(
+            above.filter(|_| !self.stack.is_blocked()),
+            self.stack.poll_at(self.polled_at),
+        )
     }
 
     /// The next thing that the application must know.
@@ -129,6 +153,22 @@ impl<'a> Device<'a> {
         self.adapter.management()
     }
 
+    /// The LLDP agent, for its neighbours and counters.
+    pub const fn lldp(&self) -> &Agent<'a> {
+        &self.discovery.agent
+    }
+
+    /// The next change among those neighbours. Nothing piles up if this is never called.
+    pub fn poll_lldp_event(&mut self) -> Option<lldp::Event> {
+        self.discovery.agent.poll_event()
+    }
+
+    /// Why the stored LLDP settings are not in use. The Identity object shows that as a minor
+    /// recoverable fault.
+    pub const fn lldp_store_fault(&self) -> Option<RecordError> {
+        self.discovery.management.store_fault()
+    }
+
     /// Sets the application's own faults, which join the stack's in the Identity object.
     pub fn set_faults(&mut self, faults: Faults) {
         self.adapter.set_faults(faults);
@@ -138,7 +178,10 @@ impl<'a> Device<'a> {
         let management = self.adapter.management();
         let applied = match change {
             Change::Settings => self.stack.configure(now, stack_config(management), mac),
-            Change::Restart => self.stack.restart(now, stack_config(management), mac),
+            Change::Restart => {
+                self.discovery.management.restart(now, &mut self.discovery.agent);
+                self.stack.restart(now, stack_config(management), mac)
+            }
         };
         if let Err(error) = applied {
             log!(error, "settings not applied: {}", error);

@@ -1,7 +1,7 @@
 //! An EtherNet/IP device with explicit messaging.
 //!
-//! [`Device`] is the whole of it on a `Mac`: ACD, static, DHCP or BOOTP addressing, smoltcp, the
-//! encapsulation, the objects and their stored settings. [`Adapter`] is the part above TCP and
+//! [`Device`] is the whole of it on a `Mac`: ACD, static, DHCP or BOOTP addressing, smoltcp, LLDP,
+//! the encapsulation, the objects and their stored settings. [`Adapter`] is the part above TCP and
 //! UDP, for a system that has an IP stack already.
 //!
 //! ```
@@ -31,6 +31,7 @@
 mod adapter;
 mod config;
 mod device;
+mod discovery;
 mod status;
 mod transport;
 

@@ -30,7 +30,7 @@ const PORT_CLASSES: [(ClassId, u16); 7] = [
     (ClassId::DLR, 0),
     (ClassId(0x56), 0),
     (ClassId(0x57), 0),
-    (ClassId(0x109), 0),
+    (crate::lldp::MANAGEMENT, 0),
 ];
 
 /// What the firmware decides about its EtherNet/IP port.
@@ -66,6 +66,11 @@ impl<'a> Config<'a> {
             *slot = label;
         }
         self
+    }
+
+    /// The label of a socket.
+    pub fn label(&self, port: Port) -> &'a str {
+        self.labels.get(usize::from(port.index())).copied().unwrap_or_default()
     }
 
     pub(super) fn addressing_with(&self, settings: &TcpIp) -> Addressing {

@@ -1,0 +1,78 @@
+//! LLDP on the ports of our own stack.
+
+use super::Config;
+use iec61158_core::{ConfigError, Text};
+use iec61158_hal::mac::{Medium, TransmitError};
+use iec61158_hal::{Instant, Mac, Port, Store};
+use iec61158_lldp::{self as lldp, Agent, Identification, Slot};
+use iec61158_net::stack::Stack;
+use iec61158_objects::lldp::Management;
+
+/// The agent with its objects.
+#[derive(Debug)]
+pub(super) struct Discovery<'a> {
+    pub(super) agent: Agent<'a>,
+    pub(super) management: Management,
+}
+
+impl<'a> Discovery<'a> {
+    pub(super) fn new(
+        config: &Config<'a>,
+        identification: Identification,
+        slots: &'a mut [Slot],
+        mac: &dyn Mac,
+        store: &mut dyn Store,
+    ) -> Result<Self, ConfigError> {
+        ConfigError::unless(slots.len() >= 8, "LLDP neighbours", "must number at least 8")?;
+        let mut own = lldp::Config::new(mac.address(), mac.port_count())
+            .with_description(config.identity.name())
+            .with_identification(identification)
+            .with_key_forms(config.key_forms)
+            .with_settings(config.lldp);
+        if let Some(capabilities) = config.capabilities {
+            own = own.with_capabilities(capabilities);
+        }
+        for port in (0..mac.port_count()).map(Port::new) {
+            own = match mac.capabilities(port).medium {
+                Medium::Internal => own.without_port(port),
+                _ => own.with_label(port, config.port.label(port)),
+            };
+        }
+        Ok(Self { agent: Agent::new(own, slots)?, management: Management::new(store) })
+    }
+
+    /// Brings the saved settings into force, and drops the neighbours whose time is up.
+    pub(super) fn tend(&mut self, now: Instant) {
+        self.management.apply(now, &mut self.agent);
+        self.agent.handle_timeout(now);
+    }
+
+    /// Tells the agent how things stand, and sends what it has due.
+    pub(super) fn transmit(
+        &mut self,
+        now: Instant,
+        host_name: Text<64>,
+        stack: &mut Stack<'_>,
+        mac: &mut dyn Mac,
+    ) {
+        let Self { agent, management } = self;
+        management.apply(now, agent);
+        let (ip, link) = (stack.status(), stack.streams().1);
+        for port in (0..link.port_count()).map(Port::new) {
+            agent.handle_link(port, link.state(port));
+        }
+        agent.set_ip_address(ip.usable.then_some(ip.config.address));
+        agent.set_name(host_name);
+        for _ in 0..link.port_count() {
+            let mut due = None;
+            let sent = stack.send_frame(mac, |room| {
+                due = agent.poll_transmit(now, room.first_chunk_mut()?);
+                due.map(|due| (due.port, due.len))
+            });
+            let Some(due) = due else { break };
+            if sent == Err(TransmitError::Busy) {
+                agent.handle_busy(now, due);
+            }
+        }
+    }
+}

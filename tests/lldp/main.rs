@@ -1,0 +1,8 @@
+//! LLDP: the agent alone, and in the EtherNet/IP device on the mock Ethernet.
+
+mod device;
+mod frames;
+mod sending;
+mod settings;
+mod support;
+mod table;
