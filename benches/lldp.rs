@@ -25,7 +25,7 @@ fn main() {
             len = agent(station, 1).poll_transmit(Instant::ZERO, &mut frame).unwrap().len;
             receiver.handle_frame(Instant::ZERO, Port::FIRST, &frame[..len]);
         }
-        assert_eq!(receiver.status().neighbors, places.into());
+        assert_eq!(receiver.status().neighbors, u16::from(places));
         group.bench_function(BenchmarkId::new("refresh", places), |bench| {
             bench.iter(|| {
                 receiver.handle_frame(Instant::ZERO, Port::FIRST, black_box(&frame[..len]))
