@@ -27,9 +27,8 @@ fn main() -> ! {
         [Assembly::input(INPUT, &mut input), Assembly::output(OUTPUT, &mut output)];
     let mut storage = Storage::<4>::new();
     let config = Config::new(identity, addressing);
-    // Borrowing the device where it was made keeps a second copy off the stack.
-    let mut device = Device::new(config, &mut assemblies, &mut storage, &mut mac, &mut store);
-    let device = defmt::unwrap!(device.as_mut());
+    let mut device =
+        defmt::unwrap!(Device::new(config, &mut assemblies, &mut storage, &mut mac, &mut store));
     let mut network_status = Indicator::new(green, red);
 
     loop {

@@ -1,12 +1,15 @@
 //! The settings and the memory of a device.
 
+use super::Adapter;
+use super::discovery::Discovery;
 use core::mem::MaybeUninit;
 use iec61158_cip::Identity;
 use iec61158_cip::connection::Connection;
 use iec61158_cip::encapsulation::{Server, Session};
 use iec61158_hal::Port;
 use iec61158_lldp::{self as lldp, Capabilities, KeyForm, Slot};
-use iec61158_net::{Addressing, stack};
+use iec61158_net::Addressing;
+use iec61158_net::stack::{self, Stack};
 use iec61158_objects::ethernet::{self, Authority};
 
 /// What the firmware decides about a device.
@@ -145,6 +148,9 @@ pub struct Storage<
     pub(super) adapter: AdapterStorage<CLIENTS, CONNECTIONS, MESSAGE>,
     pub(super) stack: stack::Storage<'a, CLIENTS, WINDOW>,
     pub(super) neighbors: MaybeUninit<[Slot; NEIGHBORS]>,
+    /// The machines live here too, so that a `Device` is cheap to move.
+    pub(super) machines:
+        (MaybeUninit<Adapter<'a>>, MaybeUninit<Stack<'a>>, MaybeUninit<Discovery<'a>>),
 }
 
 impl<
@@ -162,6 +168,7 @@ impl<
             adapter: AdapterStorage::new(),
             stack: stack::Storage::new(),
             neighbors: MaybeUninit::uninit(),
+            machines: (MaybeUninit::uninit(), MaybeUninit::uninit(), MaybeUninit::uninit()),
         }
     }
 }

@@ -5,6 +5,7 @@ use super::discovery::Discovery;
 use super::transport::OwnStreams;
 use super::{Adapter, Change, Config, Event, Status, Storage};
 use core::cell::RefCell;
+use core::mem::MaybeUninit;
 use iec61158_cip::encapsulation::{self, PORT, Peer};
 use iec61158_cip::{Assemblies, Assembly, Faults, Object};
 use iec61158_core::record::RecordError;
@@ -23,9 +24,9 @@ use iec61158_objects::ethernet::{Interface, Management, PortStatus, TrafficClass
 /// link has changed, always with the same `Mac`, `Store` and objects.
 #[derive(Debug)]
 pub struct Device<'a> {
-    adapter: Adapter<'a>,
-    stack: Stack<'a>,
-    discovery: Discovery<'a>,
+    adapter: &'a mut Adapter<'a>,
+    stack: &'a mut Stack<'a>,
+    discovery: &'a mut Discovery<'a>,
     /// What the driver has been told.
     ports: [PortSetting; MAX_PORTS],
     polled_at: Instant,
@@ -33,8 +34,6 @@ pub struct Device<'a> {
 
 impl<'a> Device<'a> {
     /// A device with the settings that `store` holds. It sends nothing until it is polled.
-    // Inlined, its temporaries would stay on the stack for as long as the firmware's main loop.
-    #[inline(never)]
     pub fn new<
         const CLIENTS: usize,
         const CONNECTIONS: usize,
@@ -48,11 +47,17 @@ impl<'a> Device<'a> {
         mac: &mut dyn Mac,
         store: &mut dyn Store,
     ) -> Result<Self, ConfigError> {
-        let mut adapter = Adapter::new(config, assemblies, &mut storage.adapter, store)?;
-        let mut stack = Stack::new(stack_config(adapter.management()), &mut storage.stack, mac)?;
+        let (adapter, stack, discovery) = &mut storage.machines;
+        let memory = &mut storage.adapter;
+        let adapter = place(adapter, || Adapter::new(config, assemblies, memory, store))?;
+        let (memory, settings) = (&mut storage.stack, stack_config(adapter.management()));
+        let stack = place(stack, || Stack::new(settings, memory, mac))?;
         stack.listen(mac, wire::DESTINATION)?;
-        let slots = storage.neighbors.write([Slot::EMPTY; NEIGHBORS]);
-        let discovery = Discovery::new(&config, adapter.identification(), slots, mac, store)?;
+        let memory = &mut storage.neighbors;
+        let discovery = place(discovery, || {
+            let slots = MaybeUninit::write(memory, [Slot::EMPTY; NEIGHBORS]);
+            Discovery::new(&config, adapter.identification(), slots, mac, store)
+        })?;
         Ok(Self { adapter, stack, discovery, ports: Default::default(), polled_at: Instant::ZERO })
     }
 
@@ -197,6 +202,16 @@ impl<'a> Device<'a> {
             }
         }
     }
+}
+
+/// Makes a machine in `room`. Inlined, the temporaries of all the machines would lie on the stack
+/// side by side, and stay there for as long as the firmware's main loop.
+#[inline(never)]
+fn place<T>(
+    room: &mut MaybeUninit<T>,
+    make: impl FnOnce() -> Result<T, ConfigError>,
+) -> Result<&mut T, ConfigError> {
+    Ok(room.write(make()?))
 }
 
 fn stack_config(management: &Management<'_>) -> stack::Config {
