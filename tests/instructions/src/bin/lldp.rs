@@ -43,7 +43,7 @@ fn measure(slots: &mut [Slot], limit: u32) {
         (agent.poll_transmit(now, &mut frame), agent.poll_at())
     });
     report("a poll with nothing due", idle);
-    assert!(idle <= 400);
+    assert!(idle <= 250);
 }
 
 #[entry]
@@ -51,7 +51,7 @@ fn main() -> ! {
     hprintln!("octets: Agent {}, Slot {}", size_of::<Agent<'_>>(), size_of::<Slot>());
     let (_, len, cost) = advertisement(1);
     hprintln!("{:>8}  writing a frame of {} octets", cost, len);
-    measure(&mut [Slot::EMPTY; 8], 6000);
-    measure(&mut [Slot::EMPTY; 48], 9000);
+    measure(&mut [Slot::EMPTY; 8], 2800);
+    measure(&mut [Slot::EMPTY; 48], 5200);
     finish()
 }
