@@ -181,8 +181,11 @@ def test_it_gives_way_to_linux_and_records_the_conflict(rig):
     time.sleep(2)
     device.stop()
     assert not any("ready" in line for line in device.lines)
-    sent = tshark(recording.finish(), f"eth.src == {MAC}", "arp.isprobe", "arp.dst.proto_ipv4")
+    capture = recording.finish()
+    sent = tshark(capture, f"eth.src == {MAC} && !lldp", "arp.isprobe", "arp.dst.proto_ipv4")
     assert sent and all(row == ["1", HOST] for row in sent)
+    # LLDP goes on, and must not name an address that is another's.
+    assert {row[0] for row in tshark(capture, "lldp", "lldp.mgn.addr.ip4")} == {""}
 
     on_frames(rig, "--ip", f"{DEVICE}/24", "--store", store).expect("ready")
     with session(DEVICE) as client:
