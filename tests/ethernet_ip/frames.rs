@@ -195,3 +195,17 @@ fn a_group_is_reported_heard_and_sent_to() {
     let sent: Vec<_> = sent.map(|frame| (frame[..6] == group_mac, frame[22], frame[23])).collect();
     assert_eq!((heard, sent), (vec![2], vec![(true, 1, 2), (true, 3, 17)]));
 }
+
+#[test]
+fn fragments_are_dropped_whatever_features_smoltcp_has() {
+    let ((mut bench, _), echo) = (online(), hex("0800 f7ff 0000 0000 0000 0000 0000 0000"));
+    let replies =
+        [(0x20, 0, &echo[..8]), (0, 1, &echo[8..]), (0, 0, &echo)].map(|(more, offset, part)| {
+            let mut frame =
+                ip_frame(DEVICE_MAC, [192, 0, 2, 1].into(), DEVICE, IpProtocol::Icmp, part);
+            frame[20..22].copy_from_slice(&[more, offset]);
+            Ipv4Packet::new_unchecked(&mut frame[14..]).fill_checksum();
+            answers(&mut bench, &frame)
+        });
+    assert_eq!(replies, [0, 0, 1]);
+}

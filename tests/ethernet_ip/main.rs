@@ -5,5 +5,6 @@ mod clients;
 mod dhcp;
 mod frames;
 mod objects;
+mod segments;
 mod settings;
 mod support;

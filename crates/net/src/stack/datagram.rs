@@ -31,14 +31,13 @@ pub struct Datagram<'a> {
 }
 
 impl<'a> Datagram<'a> {
-    /// The datagram in `packet`, if that is whole and both checksums hold.
+    /// The datagram in `packet`, if both checksums hold.
     pub(super) fn parse(via: MacAddress, packet: &Ipv4Packet<&'a [u8]>) -> Option<Self> {
         let (source, destination) = (packet.src_addr(), packet.dst_addr());
         let udp = UdpPacket::new_checked(packet.payload()).ok()?;
-        let whole = !packet.more_frags() && packet.frag_offset() == 0;
         let intact =
             udp.checksum() == 0 || udp.verify_checksum(&source.into(), &destination.into());
-        (whole && intact && packet.verify_checksum()).then(|| Self {
+        (intact && packet.verify_checksum()).then(|| Self {
             source: SocketAddrV4::new(source, udp.src_port()),
             destination: SocketAddrV4::new(destination, udp.dst_port()),
             via,

@@ -283,16 +283,15 @@ impl Inner<'_> {
             EtherType::IPV4 => {
                 let Ok(packet) = Ipv4Packet::new_checked(frame.payload()) else { return };
                 match packet.next_header() {
+                    _ if packet.more_frags() || packet.frag_offset() != 0 => {}
                     IpProtocol::Udp => {
                         if let Some(datagram) = Datagram::parse(frame.header.source, &packet) {
                             self.deliver(now, datagram, on_datagram);
                         }
                     }
                     IpProtocol::Icmp if !self.config.icmp => {}
-                    _ => {
-                        self.learn_caller(now, mac, frame.header.source, &packet);
-                        self.ingest(now, mac, frame.octets);
-                    }
+                    IpProtocol::Tcp => self.take_segment(now, mac, frame, &packet),
+                    _ => self.ingest(now, mac, frame.octets),
                 }
             }
             _ if on_other(frame) => {}
@@ -326,25 +325,30 @@ impl Inner<'_> {
         }
     }
 
-    /// Tells smoltcp the Ethernet address of a neighbour that is opening a connection. smoltcp
-    /// asks for one address a second in all, and a vanished client could use up every turn.
-    fn learn_caller(
+    fn take_segment(
         &mut self,
         now: Instant,
         mac: &mut dyn Mac,
-        caller: MacAddress,
+        frame: &Frame<'_>,
         packet: &Ipv4Packet<&[u8]>,
     ) {
-        let calling = packet.next_header() == IpProtocol::Tcp
-            && TcpPacket::new_checked(packet.payload()).is_ok_and(|segment| segment.syn())
-            && packet.verify_checksum();
-        if calling {
-            let (sender, target) =
-                ((caller, packet.src_addr()), (self.link.address(), packet.dst_addr()));
-            let mut frame = [0; Header::LEN + Arp::LEN];
+        let Ok(segment) = TcpPacket::new_checked(packet.payload()) else { return };
+        // smoltcp asks for one Ethernet address a second in all, and a vanished client could use
+        // up every turn. So it is told the address of a neighbour that is opening a connection.
+        if segment.syn() && packet.verify_checksum() {
+            let (sender, target) = (
+                (frame.header.source, packet.src_addr()),
+                (self.link.address(), packet.dst_addr()),
+            );
+            let mut reply = [0; Header::LEN + Arp::LEN];
             Arp { operation: Operation::Reply, sender, target }
-                .write_frame(target.0, &mut Writer::new(&mut frame));
-            self.ingest(now, mac, &frame);
+                .write_frame(target.0, &mut Writer::new(&mut reply));
+            self.ingest(now, mac, &reply);
+        }
+        let sequence = segment.seq_number().0.cast_unsigned();
+        if self.streams.admits(SocketAddrV4::new(packet.src_addr(), segment.src_port()), sequence) {
+            self.ingest(now, mac, frame.octets);
+            self.streams.handle_segment(sequence, self.config.port);
         }
     }
 

@@ -3,7 +3,7 @@
 //! smoltcp does TCP, ICMP, IGMP and the asking and answering of ARP. Datagrams go round its
 //! sockets: each is answered through the neighbour that it came from, so that a peer which has
 //! stopped answering ARP cannot hold up the others, and a tool on another subnet is answered too.
-//! Fragmented datagrams are dropped.
+//! Fragmented packets are dropped.
 
 mod address;
 mod config;
