@@ -197,3 +197,36 @@ fn a_vendors_object_is_stored_before_its_reply_and_follows_a_factory_reset() {
     reset(&mut bench, session, 1, DEVICE);
     assert_eq!(bench.station.store.record(RecordKey(0x8000)), Some(vec![0]));
 }
+
+#[test]
+fn a_slow_store_does_not_time_out_a_client_whose_request_is_waiting() {
+    let (mut bench, setter) = online();
+    let other = bench.open_session(DEVICE).unwrap();
+    let open = "5402 2006 2401 0a05 00000000 44332211 0100 3412 78563412 00000000
+                50c30000 f443 50c30000 f443 a3 02 2002 2401";
+    let id = bench.request(other, &hex(open)).unwrap()[..4].to_vec();
+    let request = |count: u8| {
+        let start = [
+            &hex("7000 1c00")[..],
+            &other.handle.0.to_le_bytes(),
+            &[0; 22],
+            &hex("0200 a100 0400"),
+        ]
+        .concat();
+        [&start[..], &id, &hex("b100 0800"), &[count, 0], &hex("0102 2001 2401")].concat()
+    };
+    bench.host.send(other.connection, &request(1));
+    assert!(bench.read_message(other.connection).is_some());
+
+    bench.station.store.set_latency(1000);
+    let set = hex("00000000 0000 0200 0000 0000 b200 0900 1003 20f5 2401 3008 02");
+    bench.host.send(
+        setter.connection,
+        &[&hex("6f00 1900")[..], &setter.handle.0.to_le_bytes(), &[0; 16], &set].concat(),
+    );
+    bench.run(millis(40));
+    bench.host.send(other.connection, &request(2));
+    assert_eq!(bench.read_message(setter.connection).unwrap().1[16..], [0x90, 0, 0, 0]);
+    assert_eq!(bench.read_message(other.connection).unwrap().1[20..26], [2, 0, 0x81, 0, 0, 0]);
+    assert_eq!(bench.station.device.status().connections, 1);
+}

@@ -134,7 +134,6 @@ impl<'a> Adapter<'a> {
         let now = around.now;
         self.note_lldp_fault(around);
         self.resume_at = None;
-        self.server.handle_timeout(now);
         if self.phase == Phase::Serving && self.management.poll_at().is_some_and(|at| at <= now) {
             self.phase = Phase::Storing { client: None, until: now + STORE_LIMIT, disrupts: false };
         }
@@ -144,7 +143,14 @@ impl<'a> Adapter<'a> {
             self.serve(around, client);
         }
         match self.phase {
-            Phase::Serving => {}
+            // Only now, so that a request which had to wait has fed its watchdog.
+            Phase::Serving => {
+                let timeouts = self.server.counters().timeouts;
+                self.server.handle_timeout(now);
+                if self.server.counters().timeouts != timeouts {
+                    self.resume_at = Some(now);
+                }
+            }
             Phase::Storing { .. } => {
                 self.resume_at = Some(now + STORE_STEP);
                 return None;
@@ -189,8 +195,8 @@ impl<'a> Adapter<'a> {
 
     /// When to poll again if nothing arrives.
     pub fn poll_at(&self) -> Option<Instant> {
-        let conflict = self.management.poll_at().filter(|_| self.phase == Phase::Serving);
-        Instant::earliest(self.resume_at, Instant::earliest(conflict, self.server.poll_at()))
+        let deadlines = Instant::earliest(self.management.poll_at(), self.server.poll_at());
+        Instant::earliest(self.resume_at, deadlines.filter(|_| self.phase == Phase::Serving))
     }
 
     /// The next thing that the application must know.
