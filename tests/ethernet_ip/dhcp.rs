@@ -279,3 +279,17 @@ fn set_to_dhcp_it_asks_at_once_and_gives_its_host_name() {
     let discover = plant.hear_within(seconds(1)).unwrap();
     assert_eq!((discover.option(12), plant.address()), (Some(b"press".into()), None));
 }
+
+#[test]
+fn a_request_repeats_the_seconds_of_its_discover() {
+    let mut plant = Plant::new(Addressing::Dhcp);
+    let [_, discover] = [(); 2].map(|()| plant.hear());
+    plant.bench.run(seconds(2));
+    plant.reply(&discover, LEASED, OFFER);
+    let request = plant.hear();
+    assert!(discover.message[9] >= 3);
+    assert_eq!(
+        (request.kind(), &request.message[8..10]),
+        (Some(REQUEST), &discover.message[8..10])
+    );
+}

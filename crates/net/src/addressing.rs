@@ -80,6 +80,7 @@ impl Ipv4Config {
             "network mask",
             "must have no gaps",
         )?;
+        ConfigError::unless(mask != u32::MAX, "network mask", "must leave room for a neighbour")?;
         ConfigError::unless(is_host_or_none(self.address), "IP address", RULE)?;
         ConfigError::unless(is_host_or_none(self.gateway), "gateway", RULE)?;
         ConfigError::unless(

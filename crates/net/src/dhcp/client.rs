@@ -55,6 +55,8 @@ pub(crate) struct Client {
     transaction: u32,
     attempts: u8,
     started_at: Instant,
+    /// The time since then, which a request for an offer repeats from the discover.
+    seconds: u16,
     sent_at: Instant,
     send_at: Option<Instant>,
 }
@@ -70,6 +72,7 @@ impl Client {
             transaction: 0,
             attempts: 0,
             started_at: Instant::ZERO,
+            seconds: 0,
             sent_at: Instant::ZERO,
             send_at: None,
         }
@@ -184,12 +187,14 @@ impl Client {
         };
         let offer = matches!(self.state, State::Requesting | State::Declining)
             .then_some((config.address, server));
-        let seconds = u16::try_from((now - self.started_at).as_secs()).unwrap_or(u16::MAX);
+        if self.state != State::Requesting {
+            self.seconds = u16::try_from((now - self.started_at).as_secs()).unwrap_or(u16::MAX);
+        }
         let transaction = self.transaction;
         Request {
             kind,
             transaction,
-            seconds,
+            seconds: self.seconds,
             station,
             own_address: route.source,
             offer,
