@@ -32,6 +32,20 @@ impl SystemInterface {
         Ok(Self { name, config, everywhere, socket: Socket::new(Domain::IPV4, Type::DGRAM, None)? })
     }
 
+    /// The first columns of the kernel's table of traffic, which have 64 bits.
+    fn wide_counts(&self) -> Option<[u64; 10]> {
+        let table = std::fs::read_to_string("/proc/self/net/dev").ok()?;
+        let (_, row) = table
+            .lines()
+            .filter_map(|line| line.split_once(':'))
+            .find(|(name, _)| name.trim() == self.name)?;
+        row.split_whitespace()
+            .map_while(|count| count.parse().ok())
+            .collect::<Vec<_>>()
+            .first_chunk()
+            .copied()
+    }
+
     fn gateway(&self) -> Option<Ipv4Addr> {
         let routes = std::fs::read_to_string("/proc/self/net/route").ok()?;
         routes.lines().find_map(|line| match line.split_whitespace().collect::<Vec<_>>()[..] {
@@ -65,23 +79,13 @@ impl Interface for SystemInterface {
             .filter(|entry| entry.name == self.name)
             .find_map(|entry| entry.statistics)
             .unwrap_or_default();
-        let [
-            frames_in,
-            frames_out,
-            octets_in,
-            octets_out,
-            errors_in,
-            errors_out,
-            dropped_in,
-            dropped_out,
-            multicast,
-            ..,
-        ] = counts;
+        let [_, _, _, _, errors_in, errors_out, dropped_in, dropped_out, ..] = counts;
+        let [octets_in, frames_in, _, _, _, _, _, multicast, octets_out, frames_out] =
+            self.wide_counts().unwrap_or_default();
         let (inward, outward) = (&mut status.counters.received, &mut status.counters.sent);
-        (inward.octets, inward.errors, inward.discards) = (octets_in.into(), errors_in, dropped_in);
-        (inward.unicast, inward.multicast) =
-            (frames_in.wrapping_sub(multicast).into(), multicast.into());
-        (outward.octets, outward.unicast) = (octets_out.into(), frames_out.into());
+        (inward.octets, inward.errors, inward.discards) = (octets_in, errors_in, dropped_in);
+        (inward.unicast, inward.multicast) = (frames_in.saturating_sub(multicast), multicast);
+        (outward.octets, outward.unicast) = (octets_out, frames_out);
         (outward.errors, outward.discards) = (errors_out, dropped_out);
         let [
             ..,

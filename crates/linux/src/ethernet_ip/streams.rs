@@ -48,12 +48,16 @@ impl SystemStreams {
         Ok(Self { listener, places: (0..clients).map(|_| None).collect(), wake_at: None })
     }
 
-    /// Takes in one new connection. Without a free place it is closed at once.
+    /// Takes in one new connection. Without a free place it is reset at once.
     pub(super) fn accept(&mut self, now: Instant) {
         self.wake_at = match self.listener.accept() {
             Ok((socket, remote)) => {
-                if let Some(place) = self.places.iter_mut().find(|place| place.is_none()) {
-                    *place = remote.as_socket_ipv4().and_then(|remote| Stream::new(socket, remote));
+                match self.places.iter_mut().find(|place| place.is_none()) {
+                    Some(place) => {
+                        *place =
+                            remote.as_socket_ipv4().and_then(|remote| Stream::new(socket, remote))
+                    }
+                    None => _ = socket.set_linger(Some(OsDuration::ZERO)),
                 }
                 Some(now)
             }
