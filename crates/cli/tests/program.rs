@@ -143,6 +143,13 @@ fn a_stream_joined_in_mid_message_or_with_a_gap_resumes_at_the_next_message() {
 }
 
 #[test]
+fn a_message_that_was_overtaken_is_decoded_once_when_it_comes() {
+    let message = unconnected(&hex("0e03 2001 2401 3007"));
+    let frames = decode(&[0, 144, 48, 48, 96, 0, 192].map(|at| tcp(at, 0x18, &message)));
+    assert_eq!(messages(&frames), [1, 1, 1, 0, 1, 0, 1]);
+}
+
+#[test]
 fn fragments_are_put_together_in_any_order() {
     let datagram = udp(&LIST_IDENTITY);
     let [first, second, last] = [(0x2000, 0..8), (0x2001, 8..24), (3, 24..32)]

@@ -57,17 +57,12 @@ fn segment(frame: &mut Frame, carrier: Carrier, octets: &[u8]) -> Result<(), Dec
     let mut stream = frame.memory::<Streams>().take((source, destination));
     if flags & SYN != 0 {
         stream.open(sequence);
+    } else if starts_message(octets) && stream.fills_gap(sequence, octets.len() as u32) {
+        whole_messages(frame, octets);
     } else if stream.is_followed() || starts_message(octets) {
         stream.add(sequence, octets, starts_message(octets));
     }
-    let mut input = Reader::new(&stream.unread);
-    while let Ok(header) = Header::read(&mut input.clone())
-        && let Ok(octets) = input.bytes(header.message_len())
-    {
-        let result = message(frame, octets);
-        frame.note(result);
-    }
-    let rest = input.rest();
+    let rest = whole_messages(frame, &stream.unread);
     let result = if frame.is_snapped() && !rest.is_empty() { message(frame, rest) } else { Ok(()) };
     stream.unread.drain(..stream.unread.len() - rest.len());
     if frame.is_snapped() {
@@ -76,6 +71,18 @@ fn segment(frame: &mut Frame, carrier: Carrier, octets: &[u8]) -> Result<(), Dec
     let number = frame.number;
     frame.memory::<Streams>().put_back((source, destination), stream, number);
     result
+}
+
+/// Decodes the messages that are whole, and gives what is left.
+fn whole_messages<'a>(frame: &mut Frame, octets: &'a [u8]) -> &'a [u8] {
+    let mut input = Reader::new(octets);
+    while let Ok(header) = Header::read(&mut input.clone())
+        && let Ok(octets) = input.bytes(header.message_len())
+    {
+        let result = message(frame, octets);
+        frame.note(result);
+    }
+    input.rest()
 }
 
 fn message(frame: &mut Frame, octets: &[u8]) -> Result<(), DecodeError> {

@@ -8,7 +8,7 @@ use std::net::SocketAddrV4;
 const MAX_STREAMS: usize = 4096;
 /// The most octets kept for all streams together; past that, the same.
 const MAX_KEPT: usize = 8 << 20;
-/// The most segments kept while one before them is missing.
+/// The most segments kept while one before them is missing, and the most gaps remembered.
 const MAX_EARLY: usize = 8;
 
 type Ends = (SocketAddrV4, SocketAddrV4);
@@ -20,6 +20,8 @@ pub(super) struct Stream {
     pub(super) unread: Vec<u8>,
     next: Option<u32>,
     early: Vec<(u32, Vec<u8>)>,
+    /// The start and length of the gaps that reading has jumped over.
+    skipped: Vec<(u32, u32)>,
     last_frame: u64,
 }
 
@@ -47,7 +49,10 @@ impl Stream {
             return self.early.push((sequence, octets.into()));
         }
         if ahead > 0 {
-            self.lose_track();
+            let mut skipped = std::mem::take(&mut self.skipped);
+            skipped.extend(self.next.map(|next| (next, ahead.cast_unsigned())));
+            skipped.drain(..skipped.len().saturating_sub(MAX_EARLY));
+            *self = Self { skipped, ..Self::default() };
             if !starts_message {
                 return;
             }
@@ -57,6 +62,19 @@ impl Stream {
             let (sequence, octets) = self.early.swap_remove(index);
             self.append(sequence, &octets);
         }
+    }
+
+    /// Whether a segment lies in a gap that was jumped over. It then no longer does.
+    pub(super) fn fills_gap(&mut self, sequence: u32, len: u32) -> bool {
+        let holds =
+            |&(start, size): &(u32, u32)| sequence.wrapping_sub(start).saturating_add(len) <= size;
+        let Some(index) = self.skipped.iter().position(holds) else { return false };
+        let ((start, size), before) =
+            (self.skipped[index], sequence.wrapping_sub(self.skipped[index].0));
+        let parts = [(start, before), (sequence.wrapping_add(len), size - before - len)];
+        self.skipped.splice(index..=index, parts.into_iter().filter(|&(_, size)| size > 0));
+        self.skipped.truncate(MAX_EARLY);
+        true
     }
 
     /// How many octets of a segment at `sequence` have come already, unless it lies ahead.
