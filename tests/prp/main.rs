@@ -1,0 +1,10 @@
+//! PRP and HSR: frames, duplicate discard, whole networks, RedBoxes and the objects.
+
+mod device;
+mod discard;
+mod hsr;
+mod networks;
+mod probe;
+mod prp;
+mod red_box;
+mod wire;
