@@ -98,8 +98,8 @@ def assert_decode_agrees(capture: Path) -> Counter[str]:
         assert frame["time_ns"] == int(theirs["frame.time_epoch"].replace(".", "") or 0), where
         assert frame["length"] == int(theirs["frame.len"]), where
         layers = theirs["frame.protocols"].split(":")
-        if "hsr" in layers or "icmp" in layers:
-            continue  # `decode` does not look inside an HSR tag, or at the packet an error quotes.
+        if "icmp" in layers:
+            continue  # `decode` does not look at the packet that an error quotes.
         protocols = PROTOCOLS.intersection(layers) - ({"enip"} if "cipio" in layers else set())
         assert PROTOCOLS.intersection(frame["protocols"]) == protocols, where
         assert "error" not in frame or frame["captured"] < frame["length"], where

@@ -1,6 +1,6 @@
 //! Ethernet, VLAN tags, and the other framings that capture tools write.
 
-use super::{Carrier, Dissector, Frame};
+use super::{Carrier, Dissector, Frame, prp};
 use iec61158::core::ethernet::{EtherType, VlanTag};
 use iec61158::core::{DecodeError, Reader};
 use iec61158::hal::MacAddress;
@@ -59,7 +59,7 @@ fn ethernet(frame: &mut Frame, _: Carrier, octets: &[u8]) -> Result<(), DecodeEr
         fields.say(format_args!("{source} > {destination} type {ether_type:#06x}"));
         Ok(ether_type)
     })?;
-    frame.hand_on(Carrier::EtherType(ether_type), input.rest())
+    prp::hand_on(frame, ether_type, input.rest())
 }
 
 fn vlan(frame: &mut Frame, _: Carrier, octets: &[u8]) -> Result<(), DecodeError> {
@@ -71,7 +71,7 @@ fn vlan(frame: &mut Frame, _: Carrier, octets: &[u8]) -> Result<(), DecodeError>
         fields.say(format_args!("{} priority {}", tag.id(), tag.priority()));
         Ok(ether_type)
     })?;
-    frame.hand_on(Carrier::EtherType(ether_type), input.rest())
+    prp::hand_on(frame, ether_type, input.rest())
 }
 
 fn cooked(frame: &mut Frame, carrier: Carrier, octets: &[u8]) -> Result<(), DecodeError> {

@@ -2,6 +2,7 @@
 
 mod application;
 mod ring;
+mod seamless;
 
 use crate::failure::Failure;
 use application::{Application, Setup};
@@ -10,6 +11,7 @@ use iec61158::linux::ethernet_ip::SocketDevice;
 use iec61158::linux::{Clock, RawMac};
 use iec61158::net::{Addressing, Ipv4Config};
 use iec61158::node::ethernet_ip::{AdapterStorage, Device, Storage};
+use iec61158::prp::Role;
 use iec61158::sim::lend;
 use std::io::Write;
 use std::net::Ipv4Addr;
@@ -49,6 +51,10 @@ enum Redundancy {
     Dlr,
     /// Its supervisor
     DlrSupervisor,
+    /// A PRP node on two LANs
+    Prp,
+    /// A node of an HSR ring
+    Hsr,
 }
 
 fn parse_addressing(text: &str) -> Result<Addressing, String> {
@@ -85,6 +91,8 @@ pub(crate) fn run(options: &Options, out: &mut dyn Write) -> Result<(), Failure>
     let setup = Setup::new(addressing, mac.address());
     match options.redundancy {
         None => on_frames(mac, setup, application),
+        Some(Redundancy::Prp) => seamless::run(Role::PrpNode, mac, setup, application),
+        Some(Redundancy::Hsr) => seamless::run(Role::HsrNode, mac, setup, application),
         Some(redundancy) => ring::run(redundancy, mac, setup, application),
     }
 }
