@@ -20,7 +20,7 @@ use crate::{
 use bridge::PlainStations;
 use iec61158_core::ConfigError;
 use iec61158_hal::mac::MAX_FRAME_LEN;
-use iec61158_hal::{Instant, Mac, MacAddress};
+use iec61158_hal::{Instant, Mac, MacAddress, Port};
 use supervise::Schedule;
 
 /// A PRP or HSR node, or a RedBox.
@@ -200,7 +200,7 @@ impl Entity<'_> {
     }
 
     /// The side that a port of the driver is.
-    fn side(&self, port: iec61158_hal::Port) -> Option<Side> {
+    fn side(&self, port: Port) -> Option<Side> {
         let side = *Side::PORTS.get(usize::from(port.index()))?;
         (side != Side::Interlink || self.config.role.is_red_box()).then_some(side)
     }

@@ -26,6 +26,8 @@ pub(super) struct Schedule {
     pub(super) behind: bool,
     pub(super) sending: bool,
     started: bool,
+    /// The supervision address that the driver has been asked for.
+    group: Option<MacAddress>,
     review_at: Instant,
     announce_at: Instant,
     /// When the next round of supervision frames starts.
@@ -46,7 +48,6 @@ impl Entity<'_> {
     fn handle_timeout(&mut self, now: Instant, mac: &mut dyn Mac) {
         if !core::mem::replace(&mut self.schedule.started, true) {
             self.schedule.announce_at = now + self.config.reboot_interval;
-            mac.set_multicast(Supervision::address(self.config.supervision_octet), true);
         }
         Side::PORTS.into_iter().for_each(|side| _ = self.flush(mac, side));
         if now >= self.schedule.review_at {
@@ -63,6 +64,13 @@ impl Entity<'_> {
     }
 
     fn review(&mut self, now: Instant, mac: &mut dyn Mac) {
+        let group = Supervision::address(self.config.supervision_octet);
+        if self.schedule.group != Some(group) {
+            if let Some(old) = self.schedule.group.replace(group) {
+                mac.set_multicast(old, false);
+            }
+            mac.set_multicast(group, true);
+        }
         self.duplicates.handle_timeout(now);
         self.nodes.forget(now, self.config.node_forget_time);
         self.proxies.forget(now, self.config.node_forget_time);
