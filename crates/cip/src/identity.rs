@@ -124,6 +124,26 @@ impl<'a> Identity<'a> {
         Self { serial_number, ..self }
     }
 
+    /// The vendor.
+    pub const fn vendor(&self) -> VendorId {
+        self.vendor
+    }
+
+    /// The profile.
+    pub const fn device_type(&self) -> DeviceType {
+        self.device_type
+    }
+
+    /// The product code.
+    pub const fn product_code(&self) -> ProductCode {
+        self.product_code
+    }
+
+    /// The revision.
+    pub const fn revision(&self) -> Revision {
+        self.revision
+    }
+
     /// The product's name.
     pub const fn name(&self) -> &'a str {
         self.name

@@ -6,10 +6,18 @@ use iec61158_core::{DecodeError, Reader, Writer};
 
 /// `data` as exactly `N` octets, or the status for too few or too many.
 pub fn exactly<const N: usize>(data: &[u8]) -> Result<[u8; N], Status> {
+    whole(data, |input| input.array())
+}
+
+/// What `read` makes of `data`, all of which it must use.
+pub fn whole<T>(
+    data: &[u8],
+    read: impl FnOnce(&mut Reader<'_>) -> Result<T, DecodeError>,
+) -> Result<T, Status> {
     let mut input = Reader::new(data);
-    let octets = input.array()?;
+    let value = read(&mut input)?;
     input.finish()?;
-    Ok(octets)
+    Ok(value)
 }
 
 /// Reads a BOOL, which is 0 or 1.

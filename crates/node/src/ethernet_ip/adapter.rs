@@ -9,13 +9,10 @@ use core::net::Ipv4Addr;
 use core::task::{Poll, ready};
 use iec61158_acd::Conflict;
 use iec61158_cip::encapsulation::{Client, Peer, Server};
-use iec61158_cip::{
-    self as cip, Assemblies, Assembly, Faults, Object, Objects, Origin, Reset, Router,
-};
-use iec61158_core::{ConfigError, Reader, log};
+use iec61158_cip::{self as cip, Assemblies, Assembly, Faults, Object, Objects, Reset, Router};
+use iec61158_core::{ConfigError, log};
 use iec61158_hal::store::{Store, StoreError};
 use iec61158_hal::{Duration, Instant};
-use iec61158_lldp::{Identification, KeyForm};
 use iec61158_objects::ethernet::{Interface, Load, Management};
 
 /// Requests, or pieces of them, served for one client in one poll.
@@ -256,19 +253,6 @@ impl<'a> Adapter<'a> {
     pub fn set_faults(&mut self, faults: Faults) {
         self.faults = faults;
         self.report_faults();
-    }
-
-    /// The key that the Identity object shows.
-    pub(super) fn identification(&mut self) -> Identification {
-        const GET_ALL_OF_IDENTITY: [u8; 6] = [0x01, 2, 0x20, 1, 0x24, 1];
-        let (mut reply, none): (_, &mut [&mut dyn Object; 0]) = ([0; 64], &mut []);
-        let router = self.server.router_mut();
-        router.handle_request(Instant::ZERO, Origin(0), &GET_ALL_OF_IDENTITY, none, &mut reply);
-        // After the reply's header, attributes 1 to 4 are laid out as in a key.
-        let [_, _, _, _, attributes @ ..] = &reply;
-        let key = Identification::read(&mut Reader::new(attributes), KeyForm::LittleEndian);
-        let serial_number = router.identity().serial_number().0;
-        Identification { serial_number, ..key.unwrap_or_default() }
     }
 
     fn note_lldp_fault(&mut self, around: &Surroundings<'_, '_, '_>) {

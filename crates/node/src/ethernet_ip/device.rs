@@ -56,7 +56,7 @@ impl<'a> Device<'a> {
         let memory = &mut storage.neighbors;
         let discovery = place(discovery, || {
             let slots = MaybeUninit::write(memory, [Slot::EMPTY; NEIGHBORS]);
-            Discovery::new(&config, adapter.identification(), slots, mac, store)
+            Discovery::new(&config, slots, mac, store)
         })?;
         Ok(Self { adapter, stack, discovery, ports: Default::default(), polled_at: Instant::ZERO })
     }

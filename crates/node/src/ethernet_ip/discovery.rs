@@ -18,14 +18,22 @@ pub(super) struct Discovery<'a> {
 impl<'a> Discovery<'a> {
     pub(super) fn new(
         config: &Config<'a>,
-        identification: Identification,
         slots: &'a mut [Slot],
         mac: &dyn Mac,
         store: &mut dyn Store,
     ) -> Result<Self, ConfigError> {
         ConfigError::unless(slots.len() >= 8, "LLDP neighbours", "must number at least 8")?;
+        let identity = &config.identity;
+        let identification = Identification {
+            vendor: identity.vendor().0,
+            device_type: identity.device_type().0,
+            product_code: identity.product_code().0,
+            major_revision: identity.revision().major,
+            minor_revision: identity.revision().minor,
+            serial_number: identity.serial_number().0,
+        };
         let mut own = lldp::Config::new(mac.address(), mac.port_count())
-            .with_description(config.identity.name())
+            .with_description(identity.name())
             .with_identification(identification)
             .with_key_forms(config.key_forms)
             .with_settings(config.lldp);

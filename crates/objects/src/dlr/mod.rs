@@ -12,11 +12,11 @@ pub use settings::{MAX_RINGS, Settings};
 use crate::connection_point::{self, Member};
 use core::borrow::BorrowMut;
 use core::task::Poll;
-use iec61158_cip::value::{exactly, read_bool};
+use iec61158_cip::value::{exactly, read_bool, whole};
 use iec61158_cip::{
     AttributeId, Class, ClassId, InstanceId, Object, Request, Reset, Service, Status,
 };
-use iec61158_core::{DecodeError, Reader, Writer};
+use iec61158_core::Writer;
 use iec61158_dlr::wire::Participant;
 use iec61158_dlr::{CommandError, Leader, NodeKind, NodeState, RingNode, SupervisorRole};
 use iec61158_hal::store::{Store, StoreError};
@@ -240,15 +240,6 @@ fn refusal(error: CommandError) -> Status {
         CommandError::NotCapable => Status::SERVICE_NOT_SUPPORTED,
         _ => Status::OBJECT_STATE_CONFLICT,
     }
-}
-
-/// What `read` makes of `value`, which it must use up.
-fn whole<T>(
-    value: &[u8],
-    read: impl FnOnce(&mut Reader<'_>) -> Result<T, DecodeError>,
-) -> Result<T, DecodeError> {
-    let mut input = Reader::new(value);
-    read(&mut input).and_then(|read| input.finish().map(|()| read))
 }
 
 /// 7.9.4.10.

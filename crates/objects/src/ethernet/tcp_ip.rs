@@ -12,11 +12,11 @@ use super::{Authority, Config, Interface, Load, admin};
 use crate::connection_point::{self, Member};
 use core::net::Ipv4Addr;
 use iec61158_acd::Conflict;
-use iec61158_cip::value::{exactly, read_bool, read_padded_string, write_padded_string};
+use iec61158_cip::value::{exactly, read_bool, read_padded_string, whole, write_padded_string};
 use iec61158_cip::{
     AttributeId, Class, ClassId, InstanceId, Object, Request, Service, Status, path,
 };
-use iec61158_core::{DecodeError, Reader, Text, Writer};
+use iec61158_core::{Text, Writer};
 use iec61158_net::{Addressing, Ipv4Config};
 
 const SET_PORT_ADMIN_STATE: Service = Service(0x4C);
@@ -105,17 +105,6 @@ impl TcpIpObject<'_> {
         self.settings.addressing = Some(addressing_of(method, config)?);
         Ok(())
     }
-}
-
-/// Reads one value that must fill `data`.
-fn whole<T>(
-    data: &[u8],
-    read: impl FnOnce(&mut Reader<'_>) -> Result<T, DecodeError>,
-) -> Result<T, Status> {
-    let mut input = Reader::new(data);
-    let value = read(&mut input)?;
-    input.finish()?;
-    Ok(value)
 }
 
 impl Object for TcpIpObject<'_> {
