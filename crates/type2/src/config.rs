@@ -68,6 +68,16 @@ impl Config {
         self
     }
 
+    /// The MAC ID, or `None` for a node that looks for one.
+    pub const fn mac_id(&self) -> Option<MacId> {
+        self.mac_id
+    }
+
+    /// The connectors.
+    pub const fn channels(&self) -> Channels {
+        self.channels
+    }
+
     pub(crate) fn validate(&self) -> Result<(), ConfigError> {
         ConfigError::unless(!self.channels.is_empty(), "channels", "must not be empty")?;
         let lead_fits = self.lead_time <= Duration::from_micros(100);

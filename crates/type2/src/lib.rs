@@ -5,11 +5,12 @@
 //! | [`Station`] | A node that joins its link unaided. Devices use this |
 //! | [`DataLink`] | The medium access, queues and filters inside it, for tools and monitors |
 //! | [`LinkDesign`] | Link parameters from cable length, repeaters and node counts |
+//! | [`keeper`] | The Keeper, which holds a link's configuration and gives it to the nodes |
 //! | [`wire`] | DLPDUs and Lpackets |
 //! | [`symbol`] | Manchester symbols, for a PHY that does not frame by itself |
 //!
 //! All of it is **from the standard**, or **our reading** where a module says so. None of it has
-//! met another implementation. The Keeper and the objects of clause 7 are not here.
+//! met another implementation. The objects of clause 7 are in `iec61158-objects`.
 //!
 //! ```
 //! use iec61158_hal::Instant;
@@ -38,6 +39,7 @@
     deny(clippy::expect_used, clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)
 )]
 
+pub mod keeper;
 pub mod symbol;
 pub mod wire;
 

@@ -101,6 +101,7 @@ pub struct DataLink<'a> {
     fitted: Channels,
     lead: Duration,
     hardware_fcs: bool,
+    scheduled_words: u8,
     role: Role,
     going_offline: bool,
     change: Change,
@@ -144,6 +145,7 @@ impl<'a> DataLink<'a> {
             fitted: config.channels,
             lead: config.lead_time,
             hardware_fcs: config.hardware_fcs,
+            scheduled_words: u8::MAX,
             role: Role::new(),
             going_offline: false,
             change: Change::default(),
@@ -191,6 +193,12 @@ impl<'a> DataLink<'a> {
             }
             _ => self.queue(priority).push(id, lpacket),
         }
+    }
+
+    /// Limits the Lpackets in this node's scheduled slot to so many pairs of octets (7.2.3.17).
+    /// It is 255 at first, which is no limit.
+    pub fn limit_scheduled(&mut self, words: u8) {
+        self.scheduled_words = words;
     }
 
     /// Flushes a queue, but for what the PHY already has. Returns the number of Lpackets.

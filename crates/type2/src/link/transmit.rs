@@ -172,7 +172,8 @@ impl DataLink<'_> {
         // A null DLPDU may start at the cutoff, so all the time until then is for Lpackets.
         let time_left = self.next_tone - self.parameters.prestart() - slot.latest;
         let room = time_left.as_nanos().min(1_000_000) as u32 / OCTET_TIME.as_nanos() as u32;
-        let mut out = DlpduWriter::with_room(buffer, mac_id, room as usize);
+        let limit = if slot.turn.scheduled { 2 * u32::from(self.scheduled_words) } else { room };
+        let mut out = DlpduWriter::with_room(buffer, mac_id, room.min(limit) as usize);
         let mut pack =
             |priority| !management.fill(priority, &mut out) || self.queue(priority).fill(&mut out);
         let dribbles = !pack(Priority::Scheduled) && slot.turn.scheduled;

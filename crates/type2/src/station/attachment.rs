@@ -55,7 +55,7 @@ pub(super) struct Monitor {
     pub(super) link_unusable: bool,
     pub(super) jitter: Jitter,
     /// `None` on an auto-address node.
-    own_mac_id: Option<MacId>,
+    pub(super) own_mac_id: Option<MacId>,
     /// Check for Cable: another node has been heard.
     has_company: bool,
     /// The last moderator DLPDU's parameters and countdown, and when it came.

@@ -101,6 +101,25 @@ impl<'a> Station<'a> {
         self.review(now);
     }
 
+    /// Leaves the link and joins it anew under `mac_id`, or with `None` under one that it finds.
+    pub fn reset_as(&mut self, now: Instant, mac_id: Option<MacId>) -> Result<(), ConfigError> {
+        let is_supernode = mac_id == Some(MacId::SUPERNODE);
+        ConfigError::unless(!is_supernode, "a station's MAC ID", "must be 1 to 99")?;
+        self.monitor.own_mac_id = mac_id;
+        self.reset(now);
+        Ok(())
+    }
+
+    /// As [`DataLink::limit_scheduled`].
+    pub fn limit_scheduled(&mut self, words: u8) {
+        self.link.limit_scheduled(words);
+    }
+
+    /// What the station was told about itself.
+    pub const fn config(&self) -> &Config {
+        &self.config
+    }
+
     /// Stops transmitting until the next [`reset`](Self::reset).
     pub fn enter_listen_only(&mut self, now: Instant) {
         self.monitor.enter(Attachment::ListenOnly, now, &mut self.link);

@@ -46,9 +46,10 @@ pub struct LinkConfig {
     pub flags: TuiFlags,
 }
 
-impl LinkConfig {
-    pub(super) fn parse(input: &mut Reader<'_>) -> Result<Self, DecodeError> {
-        let parameters = LinkParameters {
+impl LinkParameters {
+    /// Reads the 12 octets of the Keeper's attribute 0xFF.
+    pub fn parse(input: &mut Reader<'_>) -> Result<Self, DecodeError> {
+        Ok(Self {
             nut_length: input.u16_le()?,
             smax: input.u8()?,
             umax: input.u8()?,
@@ -58,17 +59,29 @@ impl LinkConfig {
             gb_center: input.u8()?,
             modulus: input.array().map(|[_, _, modulus]| modulus)?,
             gb_prestart: input.u8()?,
-        };
+        })
+    }
+
+    /// Appends them.
+    pub fn write(&self, out: &mut Writer<'_>) {
+        out.u16_le(self.nut_length)
+            .bytes(&[self.smax, self.umax, self.slot_time, self.blanking])
+            .bytes(&[self.gb_start, self.gb_center, 0, 0, self.modulus, self.gb_prestart]);
+    }
+}
+
+impl LinkConfig {
+    /// Reads the 34 octets of the Lpacket, or of the ControlNet object's attributes 0x80 and 0x81.
+    pub fn parse(input: &mut Reader<'_>) -> Result<Self, DecodeError> {
+        let parameters = LinkParameters::parse(input)?;
         let (unique_id, flags) = (input.u32_le()?, TuiFlags(input.u16_le()?));
         input.bytes(16)?;
         Ok(Self { parameters, unique_id, flags })
     }
 
-    pub(super) fn write(&self, out: &mut Writer<'_>) {
-        let link = &self.parameters;
-        out.u16_le(link.nut_length)
-            .bytes(&[link.smax, link.umax, link.slot_time, link.blanking])
-            .bytes(&[link.gb_start, link.gb_center, 0, 0, link.modulus, link.gb_prestart]);
+    /// Appends them.
+    pub fn write(&self, out: &mut Writer<'_>) {
+        self.parameters.write(out);
         out.u32_le(self.unique_id).u16_le(self.flags.0).zeros(16);
     }
 }
@@ -101,24 +114,36 @@ pub struct ResourceHolder {
     pub instance: u32,
 }
 
+impl ResourceHolder {
+    /// Reads its 14 octets.
+    pub fn parse(input: &mut Reader<'_>) -> Result<Self, DecodeError> {
+        Ok(Self {
+            vendor: input.u16_le()?,
+            serial: input.u32_le()?,
+            class: input.u32_le()?,
+            instance: input.u32_le()?,
+        })
+    }
+
+    /// Appends them.
+    pub fn write(&self, out: &mut Writer<'_>) {
+        out.u16_le(self.vendor).u32_le(self.serial).u32_le(self.class).u32_le(self.instance);
+    }
+}
+
 impl Tui {
     pub(super) fn parse(input: &mut Reader<'_>) -> Result<Self, DecodeError> {
         Ok(Self {
             unique_id: input.u32_le()?,
             flags: TuiFlags(input.u16_le()?),
             keeper: input.array().and_then(|[id, _]| MacId::parse("Keeper MAC ID", id))?,
-            holder: ResourceHolder {
-                vendor: input.u16_le()?,
-                serial: input.u32_le()?,
-                class: input.u32_le()?,
-                instance: input.u32_le()?,
-            },
+            holder: ResourceHolder::parse(input)?,
         })
     }
 
-    pub(super) fn write(&self, out: &mut Writer<'_>) {
-        let ResourceHolder { vendor, serial, class, instance } = self.holder;
+    /// Appends the 22 octets of the Lpacket, or of the Keeper's attribute 0x102.
+    pub fn write(&self, out: &mut Writer<'_>) {
         out.u32_le(self.unique_id).u16_le(self.flags.0).bytes(&[self.keeper.get(), 0]);
-        out.u16_le(vendor).u32_le(serial).u32_le(class).u32_le(instance);
+        self.holder.write(out);
     }
 }

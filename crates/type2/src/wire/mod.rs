@@ -19,6 +19,7 @@ mod lpacket;
 mod message;
 mod moderator;
 mod time;
+mod ucmm;
 
 pub use dlpdu::{Dlpdu, DlpduWriter, Lpackets, MAX_LPACKETS_LEN};
 pub use keeper::{LinkConfig, ResourceHolder, Tui, TuiFlags};
@@ -28,3 +29,4 @@ pub use lpacket::{
 pub use message::Message;
 pub use moderator::Moderator;
 pub use time::{Goodness, SystemTime, TimeDistribution};
+pub use ucmm::Ucmm;
