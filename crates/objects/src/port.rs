@@ -1,6 +1,6 @@
 //! The Port object (7.11), for a device with one port that routes nothing.
 //!
-//! Instance attributes 8 and 9 are absent, as they must be for an IP port without a chassis.
+//! Instance attribute 9 is absent, as it must be without a chassis. Only a ControlNet port has 8.
 
 use iec61158_cip::value::{read_short_string, write_short_string};
 use iec61158_cip::{AttributeId, Class, ClassId, InstanceId, Object, Status, path};
@@ -9,7 +9,8 @@ use iec61158_core::{Reader, Text, Writer};
 /// The port type of any port without routing.
 const NO_ROUTING: u16 = 0;
 /// Number 1 is kept for a backplane.
-const NUMBER: u8 = 2;
+pub(crate) const NUMBER: u8 = 2;
+pub(crate) const CONTROLNET: ClassId = ClassId(0xF0);
 
 pub(crate) struct PortObject<'a> {
     pub(crate) name: &'a str,
@@ -40,6 +41,7 @@ impl Object for PortObject<'_> {
             6 => write_short_string(out, self.description.as_bytes()),
             // A port segment whose link address is empty, as it is without routing.
             7 => _ = out.bytes(&[0x10 | NUMBER, 0]),
+            8 if self.link_class == CONTROLNET => _ = out.u16_le(1).u16_le(99),
             10 => _ = out.u32_le(0),
             11 => {
                 let (start, mut count) = (out.position(), 0_u8);
