@@ -166,7 +166,7 @@ impl Bus {
         self.now = self.now.max(end);
     }
 
-    pub(super) fn clock(&self, tap: Tap) -> Clock {
+    pub(crate) fn clock(&self, tap: Tap) -> Clock {
         self.sockets[tap.0].transceiver.clock
     }
 

@@ -6,7 +6,7 @@ const FRACTION_BITS: u32 = 62;
 
 /// Converts between the bus's true time and one node's.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Clock {
+pub(crate) struct Clock {
     /// Local nanoseconds in a true one, and the reverse, in fixed point.
     rate: u64,
     inverse: u64,
@@ -26,7 +26,7 @@ impl Clock {
 
     /// The first true time at which the clock reads `local` or more.
     #[inline]
-    pub(super) fn when(self, local: Instant) -> Instant {
+    pub(crate) fn when(self, local: Instant) -> Instant {
         let mut time = Instant::from_nanos(scale(local.as_nanos().min(1 << 62), self.inverse));
         for _ in 0..2 {
             time += Duration::from_nanos((self.local(time) < local).into());

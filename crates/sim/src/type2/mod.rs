@@ -16,7 +16,7 @@
 //! ```
 
 mod bus;
-mod clock;
+pub(crate) mod clock;
 mod medium;
 mod network;
 mod phy;

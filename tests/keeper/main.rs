@@ -1,0 +1,12 @@
+//! The Keeper, the objects of a ControlNet port, and scheduling from end to end.
+
+mod changes;
+mod configuration;
+mod controlnet;
+mod link;
+mod machine;
+mod planning;
+mod power;
+mod scheduling;
+mod services;
+mod support;
