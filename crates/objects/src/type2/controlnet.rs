@@ -83,7 +83,8 @@ impl Port {
 
     pub(super) fn handle_event(&mut self, now: Instant, event: Event) {
         if let Event::ChannelError(channel) = event {
-            self.troubled[usize::from(channel == Channels::B)] = now + AFTERGLOW;
+            let [a, b] = &mut self.troubled;
+            *(if channel == Channels::B { b } else { a }) = now + AFTERGLOW;
         }
     }
 

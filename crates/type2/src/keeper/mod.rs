@@ -298,7 +298,7 @@ impl<'a> Keeper<'a> {
         let flags = flags | TuiFlags::KEEPER_ACTIVE | TuiFlags::KEEPER_CONFIGURED;
         self.announcement = match nuts {
             0 => None,
-            ..=REPEATS => Some(Transmit::Parameters(LinkConfig { flags, ..self.config })),
+            1..=REPEATS => Some(Transmit::Parameters(LinkConfig { flags, ..self.config })),
             _ => (nuts <= 2 * REPEATS).then_some(Transmit::Countdown(countdown as u8)),
         };
         // If the countdown should have ended long since, the moderator has missed it: start over.

@@ -73,7 +73,7 @@ impl State {
             TuiWait | TuiPoll if good && !held && !changing => Self::after_power_up(same),
             Backup if changing => self,
             Backup if good && !same => FaultedBackup,
-            Backup if !held && !(good && lower) => ActiveVerify,
+            Backup if !(held || good && lower) => ActiveVerify,
             ActiveVerify | Active if good && lower => Backup,
             FaultedBackup if good && same && !changing => Backup,
             FaultedActiveVerify | FaultedActive if good || lower => FaultedBackup,
