@@ -7,4 +7,5 @@ mod networks;
 mod probe;
 mod prp;
 mod red_box;
+mod udp;
 mod wire;

@@ -123,7 +123,7 @@ struct SharedMac<'s, 'r, 'lre> {
 impl SharedMac<'_, '_, '_> {
     fn with<T>(&mut self, action: impl FnOnce(&mut dyn Mac) -> T) -> Option<T> {
         let mut lre = self.lre.try_borrow_mut().ok()?;
-        Some(action(&mut lre.attach(self.now, self.mac).with_ports_shown()))
+        Some(action(&mut lre.attach(self.now, &mut *self.mac).with_ports_shown()))
     }
 }
 

@@ -16,15 +16,18 @@ const BUDGET: usize = 32;
 ///
 /// All links are down during the silence after power-up. `transmit` succeeds once one port has
 /// taken the frame. Frames for 01-80-C2-00-00-0x, such as LLDP's, leave unmarked.
-pub struct Attached<'s, 'a> {
+///
+/// Make one for each poll, or give it to a stack that owns its `Mac` and call
+/// [`set_time`](Self::set_time) before each poll of that stack.
+pub struct Attached<'s, 'a, M> {
     lre: &'s mut Lre<'a>,
-    mac: &'s mut dyn Mac,
+    mac: M,
     now: Instant,
     ports_shown: bool,
 }
 
-impl<'s, 'a> Attached<'s, 'a> {
-    pub(super) fn new(lre: &'s mut Lre<'a>, now: Instant, mac: &'s mut dyn Mac) -> Self {
+impl<'s, 'a, M: Mac> Attached<'s, 'a, M> {
+    pub(super) fn new(lre: &'s mut Lre<'a>, now: Instant, mac: M) -> Self {
         Self { lre, mac, now, ports_shown: false }
     }
 
@@ -35,8 +38,28 @@ impl<'s, 'a> Attached<'s, 'a> {
         self
     }
 
+    /// Moves on to the moment `now`.
+    pub const fn set_time(&mut self, now: Instant) {
+        self.now = now;
+    }
+
+    /// The LRE, for its deadline and status.
+    pub const fn lre(&self) -> &Lre<'a> {
+        self.lre
+    }
+
+    /// The LRE, for its settings.
+    pub const fn lre_mut(&mut self) -> &mut Lre<'a> {
+        self.lre
+    }
+
+    /// The driver, to sleep on. Frames must not be taken from it.
+    pub const fn driver_mut(&mut self) -> &mut M {
+        &mut self.mac
+    }
+
     /// The real ports that `port` stands for.
-    fn behind(&self, port: Port) -> impl Iterator<Item = Port> + use<> {
+    fn behind(&self, port: Port) -> impl Iterator<Item = Port> + use<M> {
         let shown = self.ports_shown;
         (0..self.mac.port_count())
             .map(Port::new)
@@ -52,14 +75,14 @@ impl<'s, 'a> Attached<'s, 'a> {
     }
 }
 
-impl Mac for Attached<'_, '_> {
+impl<M: Mac> Mac for Attached<'_, '_, M> {
     fn address(&self) -> MacAddress {
         self.lre.address()
     }
 
     fn receive(&mut self, buffer: &mut [u8]) -> Option<Received> {
         let Lre { inbox, entity } = &mut *self.lre;
-        entity.poll(self.now, self.mac);
+        entity.poll(self.now, &mut self.mac);
         entity.schedule.behind = false;
         for _ in 0..BUDGET {
             let mut received = self.mac.receive(inbox)?;
@@ -68,7 +91,8 @@ impl Mac for Attached<'_, '_> {
             else {
                 continue;
             };
-            let Some((header, payload)) = entity.handle_frame(self.now, self.mac, from, octets)
+            let Some((header, payload)) =
+                entity.handle_frame(self.now, &mut self.mac, from, octets)
             else {
                 continue;
             };
@@ -97,12 +121,12 @@ impl Mac for Attached<'_, '_> {
             _ if self.ports_shown => egress,
             _ => Egress::Any,
         };
-        self.lre.entity.poll(self.now, self.mac);
-        self.lre.entity.transmit(self.now, self.mac, egress, frame)
+        self.lre.entity.poll(self.now, &mut self.mac);
+        self.lre.entity.transmit(self.now, &mut self.mac, egress, frame)
     }
 
     fn link(&mut self, port: Port) -> LinkStatus {
-        self.lre.entity.poll(self.now, self.mac);
+        self.lre.entity.poll(self.now, &mut self.mac);
         if !self.lre.entity.schedule.sending || port.index() >= self.port_count() {
             return LinkStatus::DOWN;
         }
@@ -132,8 +156,8 @@ impl Mac for Attached<'_, '_> {
     }
 }
 
-impl fmt::Debug for Attached<'_, '_> {
+impl<M> fmt::Debug for Attached<'_, '_, M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Attached").field("address", &self.address()).finish_non_exhaustive()
+        f.debug_struct("Attached").field("address", &self.lre.address()).finish_non_exhaustive()
     }
 }

@@ -104,8 +104,8 @@ impl<'a> Lre<'a> {
         Ok(self)
     }
 
-    /// The ports of `mac` as one, for the moment `now`.
-    pub fn attach<'s>(&'s mut self, now: Instant, mac: &'s mut dyn Mac) -> Attached<'s, 'a> {
+    /// The ports of `mac`, a driver or a reference to one, as a single port at the moment `now`.
+    pub fn attach<M: Mac>(&mut self, now: Instant, mac: M) -> Attached<'_, 'a, M> {
         Attached::new(self, now, mac)
     }
 

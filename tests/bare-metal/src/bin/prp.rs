@@ -25,11 +25,11 @@ fn run() {
     lre.clear_traffic_counters();
     lre.clear_duplicate_counters();
     lre.clear_warning_count(any());
-    keep(lre.attach(any(), any()).with_ports_shown());
+    keep(lre.attach(any(), any::<&mut dyn Mac>()).with_ports_shown());
     let node: &Node = any();
     keep((node.ip(), node.silence(any(), any()), node.is_active(any(), any())));
 
-    let mac: &mut Attached<'_, '_> = any();
+    let mac: &mut Attached<'_, '_, &mut dyn Mac> = any();
     keep((mac.receive(any()), mac.transmit(any(), any()), mac.link(any()), mac.port_count()));
     keep((mac.capabilities(any()), mac.media_counters(any())));
     mac.configure(any(), any());
