@@ -5,7 +5,7 @@ use iec61158::hal::token_bus::Channels;
 use iec61158::node::keeper::ChannelIndicators;
 use iec61158::node::{Indication, Indicator};
 use iec61158::objects::type2::ChannelLight;
-use iec61158::type2::{Anomaly, Config};
+use iec61158::type2::Config;
 use std::cell::Cell;
 
 const PATH: [u8; 4] = [0x20, 0xF0, 0x24, 1];
@@ -100,8 +100,15 @@ fn the_scheduled_slot_can_be_limited() {
     let (mut plant, _) = configured();
     let list = TOOL.ask(&mut plant, Target::Node(id(4)), 0x04, &PATH, &hex("0100 8500 1400"));
     assert_eq!((list, get(&mut plant, 0x85)), (Ok(hex("0100 8500 0000")), vec![20, 0]));
-    plant.run_for(ms(100));
-    assert!(plant.device(id(4)).unwrap().node().station().counters().of(Anomaly::Dribble) >= 4);
+    // Slot overloads and blockages: 20 words hold the first connection, and 18 do not.
+    for (words, overloads, blockages) in [(20, 4..8, 0..1), (18, 19..23, 19..23)] {
+        ask(&mut plant, 0x10, 0x85, &[words, 0]).unwrap();
+        ask(&mut plant, 0x4C, 0x82, &[]).unwrap();
+        plant.run_for(ms(100));
+        let counters = get(&mut plant, 0x82);
+        assert!(overloads.contains(&counters[22]), "{counters:?}");
+        assert!(blockages.contains(&counters[23]), "{counters:?}");
+    }
 }
 
 #[test]

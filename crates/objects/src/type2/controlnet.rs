@@ -158,8 +158,7 @@ impl ControlNetObject<'_, '_> {
         out.u8(low(|c| c.bad_frames))
             .u8(low(|c| c.channel_a_errors))
             .u8(low(|c| c.channel_b_errors));
-        // A blockage is one kind of slot overload here, and has no count of its own.
-        out.bytes(&[TxAbort, LatePoll, NutOverrun, Dribble].map(of)).u8(0);
+        out.bytes(&[TxAbort, LatePoll, NutOverrun, Dribble].map(of)).u8(low(|c| c.blockages));
         out.bytes(&[Nonconcurrence, RxAbort, Lonely, DuplicateNode, NoisePulse, Collision].map(of));
         out.u8(self.station.status().link.moderator.map_or(0, MacId::get));
         out.bytes(&[InvalidModerator, Rogue, Deafness].map(of)).zeros(8);

@@ -125,6 +125,8 @@ pub struct Counters {
     pub bad_fcs: u32,
     /// Management Lpackets in good DLPDUs that were ignored for their length, values or address.
     pub bad_messages: u32,
+    /// Scheduled slots in which the first Lpacket was by itself longer than the node's limit.
+    pub blockages: u32,
     /// The apparent sources of the last eight bad frames, the latest first; 0 is no entry.
     pub error_log: [u8; 8],
     anomalies: [u32; ANOMALIES.len()],

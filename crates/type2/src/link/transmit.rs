@@ -181,6 +181,9 @@ impl DataLink<'_> {
             pack(Priority::High);
             pack(Priority::Low);
         }
+        if dribbles && limit < room && out.is_null() {
+            count(&mut self.journal.counters.blockages);
+        }
         self.flight = Some(Flight { turn: Some(slot.turn), start: slot.start, dribbles });
         self.set_wake();
         out

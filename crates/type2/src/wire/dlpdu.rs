@@ -103,6 +103,10 @@ impl<'a> DlpduWriter<'a> {
         Self { buffer, len: 1, room: room.min(MAX_LPACKETS_LEN) }
     }
 
+    pub(crate) const fn is_null(&self) -> bool {
+        self.len == 1
+    }
+
     /// Appends an Lpacket.
     pub fn push(&mut self, lpacket: Lpacket<'_>) -> Result<(), SendError> {
         lpacket.write(&mut self.reserve(lpacket.wire_len()?)?);
