@@ -9,6 +9,7 @@ mod device;
 mod failure;
 mod link_params;
 mod networks;
+mod schedule;
 mod simulate;
 mod text;
 
@@ -36,6 +37,8 @@ enum Command {
     Device(device::Options),
     /// Calculate the parameters of a ControlNet link
     LinkParams(link_params::Options),
+    /// Schedule the connections of a ControlNet link
+    Schedule(schedule::Options),
 }
 
 fn main() -> ExitCode {
@@ -48,6 +51,7 @@ fn main() -> ExitCode {
         #[cfg(target_os = "linux")]
         Command::Device(options) => device::run(&options, out),
         Command::LinkParams(options) => link_params::run(&options, out),
+        Command::Schedule(options) => schedule::run(&options, out),
     };
     result
         .and_then(|()| Ok(out.flush()?))

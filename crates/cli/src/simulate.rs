@@ -4,7 +4,7 @@ use crate::failure::Failure;
 use crate::networks::networks;
 use clap::builder::PossibleValuesParser;
 use iec61158::hal::Duration;
-use iec61158::sim::{Capture, Fault, Report, Scenario, parse_duration};
+use iec61158::sim::{Capture, Fault, Report, Scenario, keeper, parse_duration};
 use std::io::{self, Write};
 use std::path::PathBuf;
 
@@ -28,6 +28,9 @@ pub(crate) struct Options {
     /// Record what an observer at node 1 sees
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
+    /// For controlnet: download this plan into the Keepers, and run it
+    #[arg(long, value_name = "FILE", conflicts_with = "nodes")]
+    schedule: Option<PathBuf>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -44,14 +47,23 @@ pub(crate) fn run(options: &Options, out: &mut dyn Write) -> Result<(), Failure>
     if let Some(duration) = options.duration {
         scenario = scenario.with_duration(duration);
     }
+    let timetable = match &options.schedule {
+        Some(_) if network.name != "controlnet" => {
+            return Err(Failure::call("--schedule is only for controlnet"));
+        }
+        path => path.as_deref().map(crate::schedule::load).transpose()?,
+    };
+    let simulate = |scenario: &Scenario| match &timetable {
+        Some(timetable) => keeper::run(scenario, timetable).map_err(Failure::work),
+        None => (network.run)(scenario).map_err(Failure::call),
+    };
     let report = match &options.pcap {
-        None => (network.run)(&scenario).map_err(Failure::call)?,
+        None => simulate(&scenario)?,
         Some(path) => {
             let unwritable =
                 |error| Failure::work(format_args!("cannot write {}: {error}", path.display()));
             let capture = Capture::to_file(path).map_err(unwritable)?;
-            let report =
-                (network.run)(&scenario.with_capture(capture.clone())).map_err(Failure::call)?;
+            let report = simulate(&scenario.with_capture(capture.clone()))?;
             capture.finish().map_err(unwritable)?;
             report
         }
