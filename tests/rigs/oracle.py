@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -70,8 +70,8 @@ def ours(frame: dict[str, Any], layer: str, key: str) -> list[int | str]:
     return list(values(fields, key))
 
 
-def compare(where: str, field: str, found: list[int | str], cell: str) -> None:
-    expected = parse(field, cell)
+def compare(where: str, field: str, found: Sequence[int | str], cell: str) -> None:
+    expected: Sequence[int | str] = parse(field, cell)
     if field == "dhcp.secs":
         # tshark swaps the octets of a value that looks little-endian; we give the wire's.
         found, expected = ([*sorted(divmod(int(it[0]), 256))] for it in (found, expected))
