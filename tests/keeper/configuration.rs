@@ -143,3 +143,16 @@ fn the_scanner_mode_is_stored_and_obeys_the_key_switch() {
     desk.expect("10 03 20F3 2400 3021 00", "1000");
     desk.expect("0E 03 20F3 2400 3022", "0000 FD03");
 }
+
+#[test]
+fn class_attributes_are_the_same_in_a_list_and_inside_another_request() {
+    let mut desk = with_two();
+    desk.expect(
+        "03 02 20F3 2400 0200 0200 0300",
+        "0000 0200 0200 0000 50000000 0300 0000 02000000",
+    );
+    desk.all(&["0A 02 2002 2401 0100 0400 10 03 20F3 2400 3021 01"]);
+    assert!(desk.management.is_running());
+    desk.expect("10 03 20F3 2400 3002 01000000", "0E00");
+    desk.expect("10 03 20F3 2400 300A 00", "1400");
+}

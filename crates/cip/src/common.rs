@@ -22,7 +22,7 @@ pub(crate) fn serve(
     }
     let attribute = path.attribute.ok_or(Status::PATH_SEGMENT_ERROR);
     match request.service {
-        _ if within => object.service(request, out),
+        _ if within => return other(object, request, out),
         Service::GET_ATTRIBUTE_SINGLE => get(object, instance, attribute?, out),
         Service::SET_ATTRIBUTE_SINGLE => set(object, instance, attribute?, request.data),
         Service::GET_ATTRIBUTES_ALL if instance == InstanceId::CLASS => {
@@ -31,9 +31,17 @@ pub(crate) fn serve(
         Service::GET_ATTRIBUTES_ALL => object.get_all(instance, out),
         Service::GET_ATTRIBUTE_LIST => return get_list(object, instance, request.data, out),
         Service::FIND_NEXT_OBJECT_INSTANCE => find_next(object, instance, request.data, out),
-        _ => object.service(request, out),
+        _ => return other(object, request, out),
     }?;
     Ok(Status::SUCCESS)
+}
+
+#[inline(never)]
+fn other(object: &mut dyn Object, request: &Request<'_>, out: &mut Writer<'_>) -> Outcome {
+    match object.service(request, out) {
+        Err(Status::ATTRIBUTE_LIST_ERROR) => Ok(Status::ATTRIBUTE_LIST_ERROR),
+        result => result.map(|()| Status::SUCCESS),
+    }
 }
 
 #[inline]
@@ -55,6 +63,11 @@ fn get_class(
     attribute: AttributeId,
     out: &mut Writer<'_>,
 ) -> Result<(), Status> {
+    if let ..=7 = attribute.0
+        && let Some(result) = object.override_class(attribute, out)
+    {
+        return result;
+    }
     let class = object.class();
     out.u16_le(match attribute.0 {
         1 => class.revision,
@@ -72,6 +85,9 @@ fn get_class(
 
 #[inline(never)]
 fn get_whole_class(object: &dyn Object, out: &mut Writer<'_>) -> Result<(), Status> {
+    if let Some(attributes) = object.class_attributes() {
+        return attributes.iter().try_for_each(|&attribute| get_class(object, attribute, out));
+    }
     let last = object.class().last_class_attribute;
     (1..=last).try_for_each(|attribute| match attribute {
         4..=7 if last > 7 => Ok(()),
@@ -89,7 +105,7 @@ fn set(
     value: &[u8],
 ) -> Result<(), Status> {
     let result = match instance {
-        InstanceId::CLASS => Err(Status::ATTRIBUTE_NOT_SETTABLE),
+        InstanceId::CLASS => object.set_class(attribute, value),
         _ => object.set(instance, attribute, value),
     };
     if result == Err(Status::ATTRIBUTE_NOT_SETTABLE) {

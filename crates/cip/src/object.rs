@@ -101,8 +101,29 @@ pub trait Object {
         Err(Status::ATTRIBUTE_NOT_SUPPORTED)
     }
 
+    /// Appends the value of a class attribute up to 7 in place of the router, for a class that
+    /// gives it another type. `None` leaves the attribute to the router.
+    fn override_class(
+        &self,
+        _attribute: AttributeId,
+        _out: &mut Writer<'_>,
+    ) -> Option<Result<(), Status>> {
+        None
+    }
+
+    /// The class attributes in the reply to Get_Attributes_All, if they are not the usual ones.
+    fn class_attributes(&self) -> Option<&'static [AttributeId]> {
+        None
+    }
+
+    /// As [`set`](Self::set), for an attribute of the class.
+    fn set_class(&mut self, _attribute: AttributeId, _value: &[u8]) -> Result<(), Status> {
+        Err(Status::ATTRIBUTE_NOT_SETTABLE)
+    }
+
     /// Serves what the router does not: any other service, and any request that names a member or
-    /// a connection point. The instance may be [`InstanceId::CLASS`].
+    /// a connection point. The instance may be [`InstanceId::CLASS`]. Alone among the errors,
+    /// [`Status::ATTRIBUTE_LIST_ERROR`] keeps what has been written.
     fn service(&mut self, _request: &Request<'_>, _out: &mut Writer<'_>) -> Result<(), Status> {
         Err(Status::SERVICE_NOT_SUPPORTED)
     }

@@ -164,7 +164,7 @@ impl ControlNetObject<'_, '_> {
         out.bytes(&[InvalidModerator, Rogue, Deafness].map(of)).zeros(8);
     }
 
-    pub(super) fn set_list(&mut self, data: &[u8], out: &mut Writer<'_>) -> Result<Status, Status> {
+    fn set_list(&mut self, data: &[u8], out: &mut Writer<'_>) -> Result<(), Status> {
         let len = |attribute, _: &[u8]| match attribute {
             0x84 => Some(4),
             0x85 => Some(2),
@@ -241,10 +241,15 @@ impl Object for ControlNetObject<'_, '_> {
             .try_for_each(|id| self.get(instance, AttributeId(id), out))
     }
 
+    fn override_class(&self, id: AttributeId, out: &mut Writer<'_>) -> Option<Result<(), Status>> {
+        (id.0 == 2).then(|| Ok(_ = out.u32_le(1)))
+    }
+
     fn service(&mut self, request: &Request<'_>, out: &mut Writer<'_>) -> Result<(), Status> {
         let (instance, config) = (request.path.instance, *self.station.config());
         Status::SERVICE_NOT_SUPPORTED.unless(instance != InstanceId::CLASS)?;
         match request.service {
+            lists::SET_ATTRIBUTE_LIST => self.set_list(request.data, out)?,
             Service::RESET => self.order(Order::Reset),
             AUTO_ADDRESS if config.mac_id().is_none() => self.order(Order::Reset),
             ENTER_LISTEN_ONLY => self.order(Order::ListenOnly),

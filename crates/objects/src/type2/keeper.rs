@@ -33,7 +33,7 @@ const fn status(refusal: Refusal) -> Status {
 }
 
 impl KeeperObject<'_, '_> {
-    pub(super) fn set_list(&mut self, data: &[u8], out: &mut Writer<'_>) -> Result<Status, Status> {
+    fn set_list(&mut self, data: &[u8], out: &mut Writer<'_>) -> Result<(), Status> {
         self.keeper.count_set().map_err(status)?;
         let table = self.keeper.pending_mut().map_err(status)?;
         lists::set(data, out, Table::value_len, |id, value| table.set(id.0, value).map_err(status))
@@ -109,6 +109,7 @@ impl Object for KeeperObject<'_, '_> {
             || Ok::<_, Status>(ResourceHolder::parse(&mut Reader::new(&exactly::<14>(data)?))?);
         let keeper = &mut *self.keeper;
         let result = match service {
+            lists::SET_ATTRIBUTE_LIST => return self.set_list(data, out),
             GET_SIGNATURE => return self.get_signature(data, out),
             GET_FRAGMENT | SET_FRAGMENT => return self.fragment(request, out),
             // A backup cannot hold the resource by itself, so it must not say that it does.

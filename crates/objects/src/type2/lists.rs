@@ -12,21 +12,21 @@ pub(super) fn set(
     out: &mut Writer<'_>,
     len: fn(u16, &[u8]) -> Option<usize>,
     mut set: impl FnMut(AttributeId, &[u8]) -> Result<(), Status>,
-) -> Result<Status, Status> {
+) -> Result<(), Status> {
     // Nothing is set unless the list is whole, and each of its entries can get a status.
     let count = walk(data, len, &mut |_, _| {})?;
     Status::REPLY_TOO_LARGE.unless(out.room() >= 2 + 4 * usize::from(count))?;
-    let mut outcome = Status::SUCCESS;
+    let mut outcome = Ok(());
     out.u16_le(count);
     walk(data, len, &mut |attribute, value| {
         let result = value.ok_or(Status::ATTRIBUTE_NOT_SETTABLE);
         let result = result.and_then(|value| set(AttributeId(attribute), value));
         out.u16_le(attribute).u16_le(result.err().map_or(0, Status::general).into());
         if result.is_err() {
-            outcome = Status::ATTRIBUTE_LIST_ERROR;
+            outcome = Err(Status::ATTRIBUTE_LIST_ERROR);
         }
     })?;
-    Ok(outcome)
+    outcome
 }
 
 fn walk(

@@ -1,19 +1,12 @@
 //! The way of a request to the objects of a ControlNet port.
-//!
-//! All go through the router but two kinds, which it cannot answer as clause 7 wants: those for
-//! class attributes, which are wider or settable here, and Set_Attribute_List.
 
 use super::controlnet::ControlNetObject;
 use super::keeper::KeeperObject;
-use super::lists::SET_ATTRIBUTE_LIST;
 use super::originator::OriginatorObject;
 use super::{CONNECTION_CONFIGURATION, Connections, KEEPER, Management, SCHEDULING};
 use crate::port::{CONTROLNET, PortObject};
-use iec61158_cip::path::Path;
-use iec61158_cip::{
-    AttributeId, ClassId, Message, Object, Objects, Origin, Router, Service, Status,
-};
-use iec61158_core::Writer;
+use core::cell::Cell;
+use iec61158_cip::{ClassId, Object, Objects, Origin, Router};
 use iec61158_hal::Instant;
 use iec61158_hal::token_bus::Channels;
 use iec61158_type2::{MacId, Station};
@@ -87,80 +80,18 @@ impl Management<'_> {
             originator: self.originator.as_mut().map(|it| OriginatorObject {
                 now,
                 class: SCHEDULING,
+                read: Cell::default(),
                 it,
                 application: connections,
             }),
         };
-        let len = own.answer(request, reply).unwrap_or_else(|| {
-            let all = &mut (&mut own as &mut dyn Objects, objects as &mut dyn Objects);
-            router.handle_request(now, Origin(source.get().into()), request, all, reply)
-        });
+        let all = &mut (&mut own as &mut dyn Objects, objects as &mut dyn Objects);
+        let len = router.handle_request(now, Origin(source.get().into()), request, all, reply);
+        if let Some(originator) = own.originator {
+            originator.finish();
+        }
         let keeper = own.keeper.map(|it| it.wait).filter(|&wait| wait != Wait::Nothing);
         (len, keeper.unwrap_or(own.controlnet.wait))
-    }
-}
-
-impl Own<'_, '_, '_> {
-    /// Answers what the router cannot.
-    fn answer(&mut self, request: &[u8], reply: &mut [u8]) -> Option<usize> {
-        let Ok(Message::Request { service, path, data }) = Message::parse(request) else {
-            return None;
-        };
-        let path =
-            Path::parse(path).ok().filter(|path| path.key.is_none() && path.member.is_none())?;
-        if let Some(originator) = &mut self.originator {
-            originator.kick(path.class, path.instance);
-            originator.class = path.class;
-        }
-        let mut out = Writer::new(reply);
-        let outcome = self.serve(service, &path, data, out.bytes(&[service.0 | 0x80, 0, 0, 0]))?;
-        let status = outcome
-            .and_then(|status| out.finish().map(|_| status).or(Err(Status::REPLY_TOO_LARGE)));
-        if status.is_err() {
-            out.rewind(4);
-        }
-        out.patch(2, &[status.unwrap_or_else(|status| status).general()]);
-        out.finish().ok()
-    }
-
-    fn serve(
-        &mut self,
-        service: Service,
-        path: &Path,
-        data: &[u8],
-        out: &mut Writer<'_>,
-    ) -> Option<Result<Status, Status>> {
-        let originator = self.originator.as_mut();
-        let get_all = |object: &dyn Object, ids: &[u16], out: &mut Writer<'_>| {
-            ids.iter().try_for_each(|&id| object.get_class(AttributeId(id), out))
-        };
-        let done = match (path.class, path.instance.0, service) {
-            (CONTROLNET, 1, SET_ATTRIBUTE_LIST) => {
-                return Some(self.controlnet.set_list(data, out));
-            }
-            (KEEPER, 1, SET_ATTRIBUTE_LIST) => {
-                return Some(self.keeper.as_mut()?.set_list(data, out));
-            }
-            (SCHEDULING, 1, SET_ATTRIBUTE_LIST) => {
-                return Some(originator?.set_session_list(data, out));
-            }
-            (CONTROLNET, 0, Service::GET_ATTRIBUTE_SINGLE) if path.attribute?.0 == 2 => {
-                out.u32_le(1);
-                Ok(())
-            }
-            (SCHEDULING | CONNECTION_CONFIGURATION, 0, Service::GET_ATTRIBUTE_SINGLE) => {
-                originator?.get_class(path.attribute?, out)
-            }
-            (SCHEDULING, 0, Service::GET_ATTRIBUTES_ALL) => get_all(originator?, &[1, 2, 3], out),
-            (CONNECTION_CONFIGURATION, 0, Service::GET_ATTRIBUTES_ALL) => {
-                get_all(originator?, &[1, 2, 3, 8, 9], out)
-            }
-            (CONNECTION_CONFIGURATION, 0, Service::SET_ATTRIBUTE_SINGLE) => {
-                originator?.set_configuration_class(path.attribute?, data)
-            }
-            _ => return None,
-        };
-        Some(done.map(|()| Status::SUCCESS))
     }
 }
 

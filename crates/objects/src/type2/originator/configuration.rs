@@ -75,7 +75,7 @@ impl<'a> OriginatorObject<'_, 'a> {
         Ok(())
     }
 
-    pub(in crate::type2) fn set_configuration_class(
+    pub(super) fn set_configuration_class(
         &mut self,
         id: AttributeId,
         value: &[u8],
@@ -90,10 +90,7 @@ impl<'a> OriginatorObject<'_, 'a> {
                 [mode @ (0 | 1)] => self.set_running(mode == 1),
                 _ => Err(Status::INVALID_ATTRIBUTE_VALUE),
             },
-            _ => {
-                self.get_configuration_class(id, &mut Writer::new(&mut []))?;
-                Err(Status::ATTRIBUTE_NOT_SETTABLE)
-            }
+            _ => Err(Status::ATTRIBUTE_NOT_SETTABLE),
         }
     }
 

@@ -10,6 +10,7 @@ pub use connection::{Connection, Flow};
 
 use super::banked::{Banked, MAX_LEN};
 use super::{CONNECTION_CONFIGURATION, SCHEDULING};
+use core::cell::Cell;
 use core::task::{Poll, ready};
 use iec61158_cip::{AttributeId, Class, ClassId, InstanceId, Object, Request, Status};
 use iec61158_core::record::RecordError;
@@ -223,13 +224,31 @@ fn slot(slots: &mut [ConnectionSlot], instance: u16) -> Option<&mut ConnectionSl
 pub(super) struct OriginatorObject<'r, 'a> {
     pub(super) now: Instant,
     pub(super) class: ClassId,
+    /// Whether the scheduling session, and whether the other object, has been read.
+    pub(super) read: Cell<(bool, bool)>,
     pub(super) it: &'r mut Originator<'a>,
     pub(super) application: &'r mut dyn Connections,
 }
 
 impl OriginatorObject<'_, '_> {
+    /// Restarts the watchdogs of the sessions that the request has only read from.
+    pub(super) fn finish(mut self) {
+        let (session, configuration) = self.read.get();
+        if session {
+            self.kick(SCHEDULING, InstanceId(1));
+        }
+        if configuration {
+            self.kick(CONNECTION_CONFIGURATION, InstanceId::CLASS);
+        }
+    }
+
+    fn note_read(&self, instance: InstanceId) {
+        let ((session, configuration), scheduling) = (self.read.get(), self.class == SCHEDULING);
+        self.read.set((session || scheduling && instance.0 == 1, configuration || !scheduling));
+    }
+
     /// Restarts the watchdog of the session that a request is for.
-    pub(super) fn kick(&mut self, class: ClassId, instance: InstanceId) {
+    fn kick(&mut self, class: ClassId, instance: InstanceId) {
         match (class, &mut self.it.edit, &mut self.it.session) {
             (CONNECTION_CONFIGURATION, Some(edit), _) => edit.kick(self.now),
             (SCHEDULING, _, Some(session)) if instance == InstanceId(1) => session.kick(self.now),
@@ -259,6 +278,7 @@ impl Object for OriginatorObject<'_, '_> {
     }
 
     fn get(&self, at: InstanceId, id: AttributeId, out: &mut Writer<'_>) -> Result<(), Status> {
+        self.note_read(at);
         match self.class {
             SCHEDULING => self.get_session(id, out),
             _ => self.get_connection(at, id, out),
@@ -274,6 +294,7 @@ impl Object for OriginatorObject<'_, '_> {
     }
 
     fn get_all(&self, at: InstanceId, out: &mut Writer<'_>) -> Result<(), Status> {
+        self.note_read(at);
         match self.class {
             SCHEDULING => (1..=3).try_for_each(|id| self.get_session(AttributeId(id), out)),
             _ => self.get_whole_connection(at, out),
@@ -281,10 +302,29 @@ impl Object for OriginatorObject<'_, '_> {
     }
 
     fn get_class(&self, id: AttributeId, out: &mut Writer<'_>) -> Result<(), Status> {
+        self.note_read(InstanceId::CLASS);
         match self.class {
             SCHEDULING => self.get_scheduling_class(id, out),
             _ => self.get_configuration_class(id, out),
         }
+    }
+
+    fn override_class(&self, id: AttributeId, out: &mut Writer<'_>) -> Option<Result<(), Status>> {
+        Some(self.get_class(id, out))
+    }
+
+    fn class_attributes(&self) -> Option<&'static [AttributeId]> {
+        use AttributeId as Id;
+        Some(match self.class {
+            SCHEDULING => &[Id(1), Id(2), Id(3)],
+            _ => &[Id(1), Id(2), Id(3), Id(8), Id(9)],
+        })
+    }
+
+    fn set_class(&mut self, id: AttributeId, value: &[u8]) -> Result<(), Status> {
+        self.kick(self.class, InstanceId::CLASS);
+        Status::ATTRIBUTE_NOT_SETTABLE.unless(self.class != SCHEDULING)?;
+        self.set_configuration_class(id, value)
     }
 
     fn service(&mut self, request: &Request<'_>, out: &mut Writer<'_>) -> Result<(), Status> {

@@ -128,15 +128,6 @@ impl OriginatorObject<'_, '_> {
         Ok(())
     }
 
-    pub(in crate::type2) fn set_session_list(
-        &mut self,
-        data: &[u8],
-        out: &mut Writer<'_>,
-    ) -> Result<Status, Status> {
-        self.session()?;
-        lists::set(data, out, value_len, |id, value| self.set_session(id, value))
-    }
-
     pub(super) fn serve_scheduling(
         &mut self,
         request: &Request<'_>,
@@ -164,6 +155,9 @@ impl OriginatorObject<'_, '_> {
             (CREATE, _) => return Err(Status::new(0x0D)),
             (DELETE, _) => self.it.session = None,
             (KICK_TIMER, _) => {}
+            (lists::SET_ATTRIBUTE_LIST, _) => {
+                lists::set(request.data, out, value_len, |id, value| self.set_session(id, value))?;
+            }
             (Service::SET_ATTRIBUTES_ALL, _) => {
                 let route = input.bytes(value_len(1, request.data).unwrap_or(0))?;
                 let [a, b, c, d, low, high] = exactly(input.rest())?;
