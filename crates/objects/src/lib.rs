@@ -21,5 +21,7 @@ pub mod prp;
 pub mod type2;
 
 mod connection_point;
+#[cfg(any(feature = "dlr", feature = "prp"))]
+mod member;
 mod persistent;
 mod port;

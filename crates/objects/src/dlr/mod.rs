@@ -4,7 +4,6 @@
 //! Label: attributes 1 to 16 are peer-tested with pycomm3 and tshark, and the rest is from the
 //! standard. The reply to Get_Member is our own coding.
 
-mod member;
 mod settings;
 
 pub use settings::{MAX_RINGS, Settings};
@@ -205,10 +204,15 @@ impl<'a, R: BorrowMut<RingNode<'a>>> Object for Dlr<'_, R> {
             RESTART_SIGN_ON => RingNode::restart_sign_on,
             CLEAR_GATEWAY_PARTIAL_FAULT => RingNode::clear_gateway_partial_fault,
             Service::GET_MEMBER if node.supervisor_config().is_some() => {
-                let (attribute, member) =
+                let (attribute, _) =
                     path.attribute.zip(path.member).ok_or(Status::PATH_SEGMENT_ERROR)?;
                 Status::ATTRIBUTE_NOT_SUPPORTED.unless(attribute.0 == PARTICIPANTS)?;
-                return member::get(participants(node)?, member, data, out);
+                return crate::member::get(
+                    participants(node)?.iter(),
+                    request,
+                    out,
+                    |&node, out| _ = write_node(out, Some(node)),
+                );
             }
             _ => return self.diagnostics(request, out),
         };

@@ -5,7 +5,6 @@
 //!
 //! Label: from the standard.
 
-mod member;
 mod nodes;
 mod protocol;
 mod settings;

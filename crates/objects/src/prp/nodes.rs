@@ -1,6 +1,7 @@
 //! The PRP/HSR Nodes Table object.
 
-use super::{NODES_TABLE, borrow, member};
+use super::{NODES_TABLE, borrow};
+use crate::member;
 use core::cell::RefCell;
 use iec61158_cip::{AttributeId, Class, InstanceId, Object, Request, Service, Status};
 use iec61158_core::Writer;

@@ -1,8 +1,9 @@
 //! The PRP/HSR Protocol object.
 
 use super::settings::{EVALUATE_SUPERVISION, HSR_MODE, RED_BOX_ID};
-use super::{NODES_TABLE, PROTOCOL, Settings, borrow, member};
+use super::{NODES_TABLE, PROTOCOL, Settings, borrow};
 use crate::connection_point::{self, Member};
+use crate::member;
 use core::cell::RefCell;
 use core::task::Poll;
 use iec61158_cip::value::{exactly, write_short_string};

@@ -1,13 +1,18 @@
 //! Get_Member on a table.
 //!
-//! Label: our own coding, the same as the DLR object's. Member n, from 1, gives that entry. Member
-//! 0x8000 + n, with USINT 1 and a UINT count, gives a UINT count and then the entries from n on.
+//! Label: our own coding. The service is defined in IEC 61158-6-2, which was not at hand. The
+//! requests are those of device manuals; no source gave the replies.
+//!
+//! | Member in the path | Request | Reply |
+//! |---|---|---|
+//! | n, from 1 | Nothing | That entry |
+//! | 0x8000 + n | USINT 1, UINT count | UINT count, then so many entries from n on: as many as were asked for, exist and fit |
 
 use iec61158_cip::value::exactly;
 use iec61158_cip::{Request, Status};
 use iec61158_core::Writer;
 
-pub(super) fn get<T>(
+pub(crate) fn get<T>(
     table: impl Iterator<Item = T>,
     request: &Request<'_>,
     out: &mut Writer<'_>,
