@@ -6,7 +6,6 @@ use std::ops::Range;
 #[derive(Debug)]
 pub(super) enum Value {
     Unsigned(u64),
-    Signed(i64),
     Flag(bool),
     /// A place in [`Fields::strings`].
     Text(Range<usize>),
@@ -42,11 +41,6 @@ impl Fields {
 
     pub(super) fn int(&mut self, key: &'static str, value: impl Into<u64>) -> &mut Self {
         self.push(key, Value::Unsigned(value.into()))
-    }
-
-    #[allow(dead_code, reason = "few protocols have signed fields")]
-    pub(super) fn signed(&mut self, key: &'static str, value: impl Into<i64>) -> &mut Self {
-        self.push(key, Value::Signed(value.into()))
     }
 
     pub(super) fn flag(&mut self, key: &'static str, value: bool) -> &mut Self {

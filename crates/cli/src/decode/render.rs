@@ -61,7 +61,6 @@ fn tree(frame: &Frame, layer: &Layer, out: &mut String) {
         }
         match value {
             Value::Unsigned(number) => _ = write!(out, ": {number}"),
-            Value::Signed(number) => _ = write!(out, ": {number}"),
             Value::Flag(flag) => _ = write!(out, ": {flag}"),
             Value::Text(at) => {
                 _ = write!(out, ": {}", Printable(&frame.fields.strings[at.clone()]))
@@ -128,7 +127,6 @@ fn members(frame: &Frame, layer: &Layer, out: &mut String) {
         }
         match value {
             Value::Unsigned(number) => out.push_str(digits.format(*number)),
-            Value::Signed(number) => out.push_str(digits.format(*number)),
             Value::Flag(flag) => out.push_str(if *flag { "true" } else { "false" }),
             Value::Text(at) => push_json(out, &frame.fields.strings[at.clone()]),
             Value::Named(number, name) => {
