@@ -3,13 +3,18 @@
 //!
 //! `cargo run --example prp_redbox prp|hsr PORT_A PORT_B INTERLINK`, as root.
 
-use iec61158::hal::Mac;
-use iec61158::hal::mac::MAX_FRAME_LEN;
-use iec61158::linux::{Clock, RawMac};
-use iec61158::prp::{Config, FrameSlot, Lre, NodeSlot, RecordSlot, Role};
-use std::error::Error;
+#[cfg(not(target_os = "linux"))]
+fn main() {
+    eprintln!("this example needs Linux");
+}
 
-fn main() -> Result<(), Box<dyn Error>> {
+#[cfg(target_os = "linux")]
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    use iec61158::hal::Mac;
+    use iec61158::hal::mac::MAX_FRAME_LEN;
+    use iec61158::linux::{Clock, RawMac};
+    use iec61158::prp::{Config, FrameSlot, Lre, NodeSlot, RecordSlot, Role};
+
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let (role, interfaces) = match &arguments[..] {
         [kind, ports @ ..] if kind == "prp" => (Role::PrpRedBox, ports),
