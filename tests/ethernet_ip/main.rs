@@ -4,6 +4,8 @@ mod addressing;
 mod clients;
 mod dhcp;
 mod frames;
+#[path = "../common/hex.rs"]
+mod hex;
 mod objects;
 mod segments;
 mod settings;

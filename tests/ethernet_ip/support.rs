@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub(crate) use crate::hex::hex;
 use iec61158::cip::{Assembly, ClassId, Identity, InstanceId};
 use iec61158::hal::mac::Egress;
 use iec61158::hal::{Duration, Instant, Mac, MacAddress};
@@ -30,12 +31,6 @@ pub(crate) const fn seconds(seconds: u64) -> Duration {
 
 pub(crate) const fn millis(millis: u64) -> Duration {
     Duration::from_millis(millis)
-}
-
-/// Octets from hex digits, among which anything else is ignored.
-pub(crate) fn hex(text: &str) -> Vec<u8> {
-    let digits: Vec<_> = text.chars().filter_map(|digit| digit.to_digit(16)).collect();
-    digits.chunks(2).map(|pair| (pair[0] * 16 + pair[1]) as u8).collect()
 }
 
 pub(crate) fn config() -> Config<'static> {

@@ -3,6 +3,8 @@
 mod changes;
 mod configuration;
 mod controlnet;
+#[path = "../common/hex.rs"]
+mod hex;
 mod link;
 mod machine;
 mod planning;

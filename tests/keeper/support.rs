@@ -6,6 +6,7 @@ pub(crate) use iec61158::sim::keeper::{Demand, Failure, Plan, Plant, Timetable, 
 pub(crate) use iec61158::type2::keeper::{State, Table};
 pub(crate) use iec61158::type2::{Attachment, LinkParameters, MacId};
 
+pub(crate) use crate::hex::hex;
 use iec61158::cip::{Identity, InstanceId, Object, Router, Status};
 use iec61158::objects::type2::{
     Closing, Connection, ConnectionSlot, Connections, Context, Management,
@@ -29,11 +30,6 @@ pub(crate) const fn ms(millis: u64) -> Duration {
 
 pub(crate) const fn secs(secs: u64) -> Duration {
     Duration::from_secs(secs)
-}
-
-pub(crate) fn hex(text: &str) -> Vec<u8> {
-    let digits: Vec<_> = text.chars().filter_map(|it| it.to_digit(16)).collect();
-    digits.chunks(2).map(|pair| (pair[0] * 16 + pair[1]) as u8).collect()
 }
 
 /// UMAX is high, so that most of the NUT is empty slots, which are cheap to simulate.

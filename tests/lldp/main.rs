@@ -2,6 +2,8 @@
 
 mod device;
 mod frames;
+#[path = "../common/hex.rs"]
+mod hex;
 mod sending;
 mod settings;
 mod support;

@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub(crate) use crate::hex::hex;
 use iec61158::cip::Identity;
 use iec61158::hal::mac::Egress;
 use iec61158::hal::{Duration, Instant, LinkState, Mac, MacAddress, Port};
@@ -18,12 +19,6 @@ pub(crate) const HEADER: &str = "0180c200000e 020000000009 88cc";
 
 pub(crate) const fn at(seconds: u64) -> Instant {
     Instant::from_secs(seconds)
-}
-
-/// Octets from hex digits, among which anything else is ignored.
-pub(crate) fn hex(text: &str) -> Vec<u8> {
-    let digits: Vec<_> = text.chars().filter_map(|digit| digit.to_digit(16)).collect();
-    digits.chunks(2).map(|pair| (pair[0] * 16 + pair[1]) as u8).collect()
 }
 
 pub(crate) fn agent_with(config: Config<'static>, slots: usize) -> Agent<'static> {
