@@ -69,7 +69,7 @@ fn parse_addressing(text: &str) -> Result<Addressing, String> {
             config.check().map(|()| Addressing::Static(config)).map_err(|error| error.to_string())
         }
         _ => Err(
-            "expected dhcp, bootp, or an address with a prefix of 1 to 32 bits, as in 192.0.2.7/24"
+            "expected dhcp, bootp, or an address with a prefix of 1 to 31 bits, as in 192.0.2.7/24"
                 .into(),
         ),
     }
