@@ -2,6 +2,7 @@
 
 use crate::{DecodeError, Reader, Writer};
 use iec61158_hal::MacAddress;
+use iec61158_hal::mac::MIN_FRAME_LEN;
 
 /// What an Ethernet frame carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -86,6 +87,16 @@ impl Header {
         }
         out.u16_be(self.ether_type.0);
     }
+}
+
+/// `frame`, or if it is too short for Ethernet a copy of it at the start of `zeros`.
+#[inline]
+pub fn padded<'a>(frame: &'a [u8], zeros: &'a mut [u8; MIN_FRAME_LEN]) -> &'a [u8] {
+    if frame.len() >= MIN_FRAME_LEN {
+        return frame;
+    }
+    zeros.iter_mut().zip(frame).for_each(|(to, from)| *to = *from);
+    zeros
 }
 
 #[cfg(test)]

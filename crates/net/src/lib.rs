@@ -33,3 +33,7 @@ mod marking;
 pub use addressing::{Addressing, Ipv4Config};
 pub use link::Link;
 pub use marking::Marking;
+
+fn smoltcp_time(now: iec61158_hal::Instant) -> smoltcp::time::Instant {
+    smoltcp::time::Instant::from_micros(now.as_micros().cast_signed())
+}

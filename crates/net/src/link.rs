@@ -168,14 +168,6 @@ impl Link {
         Ok(())
     }
 
-    /// Stops accepting frames for `group`.
-    pub fn leave(&mut self, mac: &mut dyn Mac, group: MacAddress) {
-        if let Some(slot) = self.groups.iter_mut().find(|slot| **slot == Some(group)) {
-            *slot = None;
-            mac.set_multicast(group, false);
-        }
-    }
-
     /// The next port whose link has changed. Links that came are told before links that went, so
     /// that a station which moves from one port to another is never seen without a link.
     pub fn poll_link(&mut self, mac: &mut dyn Mac) -> Option<(Port, LinkState)> {
@@ -244,13 +236,8 @@ impl Link {
         egress: Egress,
         frame: &[u8],
     ) -> Result<(), TransmitError> {
-        let mut padded = [0; MIN_FRAME_LEN];
-        let frame = if frame.len() < MIN_FRAME_LEN {
-            padded.iter_mut().zip(frame).for_each(|(to, from)| *to = *from);
-            &padded
-        } else {
-            frame
-        };
+        let zeros = &mut [0; MIN_FRAME_LEN];
+        let frame = iec61158_core::ethernet::padded(frame, zeros);
         let result = mac.transmit(egress, frame);
         let destination = frame.first_chunk().copied().unwrap_or_default().into();
         let any_up = self.is_up();

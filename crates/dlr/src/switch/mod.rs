@@ -257,13 +257,8 @@ impl Attached<'_, '_> {
         let ports = ports.difference(state.blocked).difference(PortSet::of(port));
         let class = class_of(&header, payload);
         // A driver may pass up a frame without its padding, but will not take one.
-        let mut padded = [0; MIN_FRAME_LEN];
-        let frame = if frame.len() < MIN_FRAME_LEN {
-            padded.iter_mut().zip(frame).for_each(|(to, from)| *to = *from);
-            &padded
-        } else {
-            frame
-        };
+        let zeros = &mut [0; MIN_FRAME_LEN];
+        let frame = iec61158_core::ethernet::padded(frame, zeros);
         match self.send(ports, class, frame) {
             Ok(()) => count(&mut self.state.counters.forwarded),
             Err(TransmitError::LinkDown) => {}

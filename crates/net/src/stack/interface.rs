@@ -5,7 +5,7 @@ use super::outbox::{Outbox, Wire};
 use super::streams::Slot;
 use super::{Config, Datagram, Route, Status, Storage, Streams};
 use crate::link::{Frame, Reception};
-use crate::{Addressing, Ipv4Config, Link, Marking, dhcp};
+use crate::{Addressing, Ipv4Config, Link, Marking, dhcp, smoltcp_time};
 use core::fmt;
 use core::net::{Ipv4Addr, SocketAddrV4};
 use iec61158_acd::{Acd, Arp, Conflict, Operation};
@@ -450,10 +450,6 @@ fn check(config: &Config) -> Result<(), ConfigError> {
 
 const fn essentials(config: &Ipv4Config) -> (Ipv4Addr, u8, Ipv4Addr) {
     (config.address, config.prefix_len(), config.gateway)
-}
-
-fn smoltcp_time(now: Instant) -> smoltcp::time::Instant {
-    smoltcp::time::Instant::from_micros(now.as_micros() as i64)
 }
 
 impl fmt::Debug for Stack<'_> {

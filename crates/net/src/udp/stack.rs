@@ -7,6 +7,7 @@ use super::neighbors::Neighbors;
 use super::{Config, Storage};
 use crate::Link;
 use crate::link::Reception;
+use crate::smoltcp_time;
 use core::fmt;
 use core::net::{Ipv4Addr, SocketAddrV4};
 use heapless::Vec;
@@ -76,7 +77,8 @@ impl<'a, M: Mac> Stack<'a, M> {
         let mut settings = iface::Config::new(EthernetAddress(link.address().octets()).into());
         settings.random_seed = seed.into();
         let mut device = Device { frame: None, link: &mut link, mac: &mut mac };
-        let mut interface = iface::Interface::new(settings, &mut device, clock(Instant::ZERO));
+        let mut interface =
+            iface::Interface::new(settings, &mut device, smoltcp_time(Instant::ZERO));
         interface.update_ip_addrs(|addresses| _ = addresses.push(IpCidr::Ipv4(subnet)));
         interface
             .set_reassembly_timeout(core::time::Duration::from(config.reassembly_timeout).into());
@@ -295,7 +297,7 @@ impl<'a, M: Mac> Stack<'a, M> {
             handles.push((port, sockets.add(socket))).ok()?;
         }
         let mut device = Device { frame: Some(frame), link: &mut self.link, mac: &mut self.mac };
-        self.interface.poll_ingress_single(clock(self.now), &mut device, &mut sockets);
+        self.interface.poll_ingress_single(smoltcp_time(self.now), &mut device, &mut sockets);
 
         handles.into_iter().find_map(|(port, handle)| {
             let (payload, from) = sockets.get_mut::<Socket<'_>>(handle).recv().ok()?;
@@ -409,7 +411,7 @@ impl<'a, M: Mac> Stack<'a, M> {
     }
 
     fn housekeeping(&mut self) {
-        let (now, mut none) = (clock(self.now), SocketSet::new(&mut [][..]));
+        let (now, mut none) = (smoltcp_time(self.now), SocketSet::new(&mut [][..]));
         let mut device = Device { frame: None, link: &mut self.link, mac: &mut self.mac };
         self.interface.poll_egress(now, &mut device, &mut none);
         self.housekeeping_at = match self.interface.poll_at(now, &none) {
@@ -437,8 +439,4 @@ impl<M> fmt::Debug for Stack<'_, M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Stack").field("subnet", &self.subnet).finish_non_exhaustive()
     }
-}
-
-fn clock(now: Instant) -> smoltcp::time::Instant {
-    smoltcp::time::Instant::from_micros(now.as_micros().cast_signed())
 }
