@@ -119,3 +119,70 @@ fn a_sensor_has_no_connection_for_outputs_and_a_polled_device_no_handler() {
     let mut polled = Bench::allocated(ConnectionSet::new().with_poll(INPUTS), 0x03);
     assert_eq!(polled.ask("0E 2B 01 01"), "94 16 FF");
 }
+
+#[test]
+fn a_report_that_needs_no_acknowledgement_is_not_repeated_and_takes_none() {
+    let mut bench = Bench::allocated(SHORT, 0x51);
+    bench.start(4, 100);
+    assert_eq!(times(bench.timed(200)), [96, 196]);
+    bench.say("42A");
+    assert_eq!(bench.counters().unconnected, 1);
+}
+
+#[test]
+fn the_first_acknowledgement_may_take_ten_seconds_and_a_reset_keeps_the_handler() {
+    let mut bench = Bench::allocated(SHORT, 0x11);
+    bench.start(1, 0);
+    assert_eq!(bench.ask("10 2B 01 02 00"), "90");
+    bench.start(4, 1000);
+    bench.wait(9900);
+    assert_eq!(bench.ask("0E 05 04 01"), "8E 03");
+    bench.wait(100);
+    let replies = ["0E 05 04 01", "05 05 04", "0E 2B 01 02"].map(|it| bench.ask(it));
+    assert_eq!(replies, ["8E 04", "85", "8E 00"]);
+}
+
+#[test]
+fn only_the_report_has_an_inhibit_time() {
+    let mut bench = Bench::allocated(SHORT, 0x11);
+    bench.ask("10 05 04 11 32 00");
+    assert_eq!(["0E 05 04 11", "0E 05 02 11"].map(|it| bench.ask(it)), ["8E 32 00", "8E 00 00"]);
+}
+
+/// Lets the watchdog of a connection run out with `action`, 40 ms after the frame `feed`.
+fn starve(bench: &mut Bench, instance: u8, action: u8, feed: &str) {
+    assert_eq!(bench.ask(&format!("10 05 {instance:02X} 0C {action:02X}")), "90");
+    bench.start(instance, 10);
+    bench.say(feed);
+    bench.wait(50);
+}
+
+#[test]
+fn a_new_kind_of_report_replaces_the_one_that_has_timed_out() {
+    let mut bench = Bench::allocated(SHORT, 0x51);
+    bench.start(4, 0);
+    starve(&mut bench, 2, 0, "42D 55");
+    bench.allocate(0x20);
+    assert_eq!(bench.ask("0E 03 01 05"), "8E 21 00");
+}
+
+#[test]
+fn a_poll_that_has_timed_out_leaves_a_report_alone_and_gives_way_to_a_new_one() {
+    let mut bench = Bench::allocated(SHORT, 0x53);
+    bench.start(4, 0);
+    starve(&mut bench, 2, 0, "42D 55");
+    assert_eq!(bench.ask("4B 03 01 50 00"), "94 0B 02");
+    assert_eq!(bench.ask("4C 03 01 10"), "CC");
+    bench.allocate(0x50);
+    assert_eq!(["0E 03 01 05", "0E 05 02 01"].map(|it| bench.ask(it)), ["8E 51 00", "8E 01"]);
+}
+
+#[test]
+fn a_deleted_report_is_left_to_release_only_while_its_own_outputs_remain() {
+    for (choice, reply) in [(0x11, "CC"), (0x13, "94 0B 02")] {
+        let mut bench = Bench::allocated(SHORT, choice);
+        bench.start(2, 0);
+        starve(&mut bench, 4, 1, "42A");
+        assert_eq!(["4C 03 01 20", "4C 03 01 10"].map(|it| bench.ask(it)), ["94 0B 02", reply]);
+    }
+}

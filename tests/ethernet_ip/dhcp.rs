@@ -391,3 +391,50 @@ fn a_device_with_two_ports_asks_afresh_only_after_both_links_were_down() {
     replug(&mut plant, &cables);
     assert_eq!((plant.address(), plant.hear().kind()), (None, Some(DISCOVER)));
 }
+
+#[test]
+fn only_a_sound_ack_or_a_nak_of_the_chosen_server_ends_the_four_requests() {
+    let mut plant = Plant::new(Addressing::Dhcp);
+    let discover = plant.hear();
+    plant.reply(&discover, LEASED, &format!("{OFFER} {LEASE_1000}"));
+    for options in [
+        format!("3501 05 3604 c0000208 {LEASE_1000}"),
+        format!("{OFFER} {LEASE_1000}"),
+        format!("{ACK} 3304 00000003"),
+        "3501 06 3604 c0000208".into(),
+    ] {
+        let request = plant.hear();
+        assert_eq!((request.kind(), request.source), (Some(REQUEST), Ipv4Addr::UNSPECIFIED));
+        plant.reply(&request, LEASED, &options);
+    }
+    assert_eq!((plant.hear().kind(), plant.address()), (Some(DISCOVER), None));
+}
+
+#[test]
+fn after_a_nak_it_waits_a_second() {
+    let (mut plant, _) = Plant::leased(LEASE_1000);
+    let renewal = plant.hear();
+    plant.reply(&renewal, LEASED, "3501 06 3604 c0000209");
+    assert_eq!(rounded_seconds(plant.hear().at - renewal.at), 1);
+}
+
+#[test]
+fn a_bootp_reply_without_a_usable_address_is_passed_over() {
+    let mut plant = Plant::new(Addressing::Bootp);
+    for address in [Ipv4Addr::UNSPECIFIED, Ipv4Addr::LOCALHOST, LEASED] {
+        plant.give(Addressing::Bootp, address);
+    }
+    assert_eq!(plant.parameters(), hex(LEASED_CONFIG));
+}
+
+#[test]
+fn a_lease_is_not_renewed_from_an_address_that_is_still_being_probed() {
+    let mut plant = Plant::new(Addressing::Dhcp);
+    let discover = plant.hear();
+    plant.reply(&discover, LEASED, &format!("{OFFER} {LEASE_1000}"));
+    let request = plant.hear();
+    // The second until the renewal begins with the request, and the ACK comes late in it.
+    plant.bench.run(millis(900));
+    plant.reply(&request, LEASED, &format!("{ACK} {NETWORK} {LEASE_1000} 3a04 00000001"));
+    assert_eq!(rounded_seconds(plant.hear().at - request.at), 2);
+}

@@ -208,3 +208,10 @@ fn every_mangled_frame_is_accounted_for_and_every_entry_ends() {
     agent.handle_timeout(at(5_000_000 + 65_535));
     assert_eq!(agent.status().neighbors, 0);
 }
+
+#[test]
+fn of_a_repeated_tlv_the_first_sound_one_counts() {
+    let addresses =
+        "fe09 00216c02 02000000c0 fe0a 00216c02 0200000000c1 fe0a 00216c02 0200000000c2";
+    assert_eq!(heard(&frame(1, 120, addresses)).0.mac.octets(), [2, 0, 0, 0, 0, 0xC1]);
+}

@@ -119,3 +119,12 @@ fn a_frame_that_the_driver_refuses_is_not_lost_and_costs_no_credit() {
     refuse(&mut agent, 9000);
     assert_eq!((run(&mut agent, FIRST, 9, 99), agent.counters().sent), (vec![(9010, 0)], 5));
 }
+
+#[test]
+fn a_refused_frame_does_not_bring_back_a_link_that_has_gone_since() {
+    let mut agent = agent_with(Config::new(STATION, 1), 1);
+    let due = agent.poll_transmit(at(0), &mut [0; Agent::FRAME_LEN]).unwrap();
+    agent.handle_link(at(0), FIRST, LinkState::Down);
+    agent.handle_busy(at(0), due);
+    assert_eq!(run(&mut agent, FIRST, 0, 99), []);
+}

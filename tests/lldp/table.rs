@@ -117,3 +117,14 @@ fn turning_the_agent_off_empties_the_table_and_keeps_it_empty() {
     assert_eq!((places(&agent), events(&mut agent)), (vec![], vec![(1, Change::Cleared)]));
     assert_eq!((agent.status().changed_at, agent.counters().aged_out), (Some(at(1)), 0));
 }
+
+#[test]
+fn a_change_is_an_update_only_once_the_entry_has_been_told() {
+    let mut agent = agent();
+    for (labels, change) in [(b"AB", Change::Added), (b"CD", Change::Updated)] {
+        for &label in labels {
+            agent.handle_frame(at(0), FIRST, &frame(1, 120, &named(label, 1)));
+        }
+        assert_eq!(events(&mut agent), [(1, change)]);
+    }
+}

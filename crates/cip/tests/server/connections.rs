@@ -1,9 +1,11 @@
 //! Class 3 connections.
 
 use crate::fixture::*;
-use iec61158_cip::Status;
+use iec61158_cip::connection::ConnectionId;
 use iec61158_cip::encapsulation::Client;
+use iec61158_cip::{Object, Origin, Status};
 use iec61158_hal::Instant;
+use std::collections::HashSet;
 
 const TRIAD: &str = "0100 3412 78563412";
 /// 500 octets each way, every 100 ms, with a watchdog of 8 intervals.
@@ -145,4 +147,36 @@ fn a_connection_belongs_to_its_client_and_ends_with_it() {
     assert_eq!(fixture.server.router().connection_count(), 1);
     fixture.server.handle_close(Client(0));
     assert_eq!(fixture.server.router().connection_count(), 0);
+}
+
+#[test]
+fn a_connected_packet_needs_both_of_its_item_types() {
+    let mut fixture = Fixture::new();
+    let request = connected(1, open(&mut fixture, OPEN), "0000 0e03 2001 2401 3001");
+    for item_type_at in [32, 40] {
+        let mut damaged = request.clone();
+        damaged[item_type_at] ^= 3;
+        assert_eq!(fixture.stream(0, &damaged)[8], 3);
+    }
+}
+
+#[test]
+fn connection_ids_differ_with_the_time_of_the_first_open() {
+    let ids: HashSet<_> = (0..64)
+        .map(|nanos| open(&mut Fixture { now: Instant::from_nanos(nanos), ..Fixture::new() }, OPEN))
+        .collect();
+    assert_eq!(ids.len(), 64);
+}
+
+#[test]
+fn the_router_serves_a_connection_without_the_encapsulation() {
+    let (Fixture { mut server, now }, mut reply) = (Fixture::new(), [0; 64]);
+    let (router, objects) = (server.router_mut(), &mut ([] as [&mut dyn Object; 0]));
+    router.handle_request(now, Origin(7), &hex(OPEN), objects, &mut reply);
+    let id = ConnectionId(u32::from_le_bytes(reply[4..8].try_into().unwrap()));
+    let packet = hex("0900 0e03 2001 2401 3001");
+    let served = [Origin(8), Origin(7)]
+        .map(|origin| router.handle_connected(now, origin, (id, &packet), objects, &mut reply));
+    assert_eq!(served, [None, Some((ConnectionId(0x1122_3344), 8))]);
+    assert_eq!(reply[..8], hex("0900 8e000000 3412"));
 }

@@ -192,3 +192,38 @@ fn every_request_cut_short_or_with_an_octet_changed_gets_a_well_formed_reply() {
         }
     }
 }
+
+#[test]
+fn a_restart_forgets_the_datagrams_that_wait() {
+    let mut server = Fixture::new().server;
+    server.handle_datagram(Instant::ZERO, peer(3, 9), true, &message(0x63, 0, &[]));
+    server.restart();
+    assert_eq!(server.poll_datagram(Instant::MAX, &mut [0; 128]), None);
+}
+
+#[test]
+fn the_reach_covers_every_open_client() {
+    let mut server = Fixture::new().server;
+    assert_eq!(server.reach(), 2);
+    let reaches = [1, 0].map(|client| {
+        server.handle_close(Client(client));
+        server.reach()
+    });
+    assert_eq!(reaches, [1, 0]);
+}
+
+#[test]
+fn other_messages_are_counted_by_whole_seconds_that_start_anew_after_a_silence() {
+    let mut fixture = Fixture::unregistered();
+    let mut rates = |sent: &[u64], asked: [u64; 4]| {
+        for &millis in sent {
+            fixture.now = Instant::from_millis(millis);
+            fixture.stream(0, &message(0, 0, &[]));
+        }
+        asked.map(|millis| fixture.server.other_messages_per_second(Instant::from_millis(millis)))
+    };
+    assert_eq!(rates(&[0, 10, 999], [999, 1000, 1999, 2000]), [0, 3, 3, 0]);
+    assert_eq!(rates(&[1500, 1600], [1999, 2000, 2999, 3000]), [3, 2, 2, 0]);
+    assert_eq!(rates(&[3000], [3999, 4000, 4999, 5000]), [0, 1, 1, 0]);
+    assert_eq!(rates(&[7500], [8499, 8500, 9499, 9500]), [0, 1, 1, 0]);
+}

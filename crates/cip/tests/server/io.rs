@@ -38,7 +38,7 @@ fn each_refusal_has_its_status_and_changes_nothing() {
     let path = |path| Ask { path, ..OWNER };
     let inward = |inward| Ask { inward, ..OWNER };
     let outward = |outward| Ask { outward, ..OWNER };
-    let cases: [(Ask, &[u16]); 34] = [
+    let cases: [(Ask, &[u16]); 38] = [
         (Ask { transport: "00", ..OWNER }, &[0x0103]),
         (Ask { transport: "31", ..OWNER }, &[0x0103]),
         (inward("e7030000 2648"), &[0x0111]),
@@ -73,6 +73,10 @@ fn each_refusal_has_its_status_and_changes_nothing() {
         (path("0205 2004 2497 2c96 2c64"), &[0x0311]),
         (path("2004 2401 2497 2c96 2c64"), &[0x0315]),
         (path("9101 6100"), &[0x0315]),
+        (path("2497 2004 2c96 2c64"), &[0x0315]),
+        (path("3003 2004 2497 2c96 2c64"), &[0x0315]),
+        (path("2004 2497 8002 09d4fe00 2c96 2c64"), &[0x0315]),
+        (inward("81969800 2648"), &[0x0111]),
     ];
     let mut fixture = device();
     for (ask, status) in cases {
@@ -80,7 +84,7 @@ fn each_refusal_has_its_status_and_changes_nothing() {
     }
     assert_eq!((fixture.server.io_count(), fixture.events()), (0, vec![]));
     assert_eq!((fixture.data(CONFIGURATION), fixture.identity()), (hex("05 feff"), (0x30, 3)));
-    fixture.expect("0e03 2006 2401 3004", "8e000000 2200");
+    fixture.expect("0e03 2006 2401 3004", "8e000000 2600");
 
     fixture.open(1, OWNER).unwrap();
     assert_eq!(fixture.open(1, INPUT_ONLY), Err(vec![0x0100]));
@@ -101,6 +105,7 @@ fn paths_are_taken_as_clients_write_them() {
     }
     assert!(device().open(1, Ask { transport: "81", ..OWNER }).is_ok());
     assert!(device().open(1, Ask { inward: "10270000 0648", ..INPUT_ONLY }).is_ok());
+    assert!(device().open(1, Ask { inward: "81969800 0248", ..INPUT_ONLY }).is_ok());
     let unconfigured = Ask {
         inward: "10270000 0848",
         outward: "10270000 0448",
@@ -316,4 +321,33 @@ fn wrong_data_from_the_application_are_refused() {
     let assemblies = fixture.server.router_mut().assemblies();
     assert!(assemblies.set_data(INPUT, &[0; 31]).is_err());
     assert!(assemblies.set_data(InstanceId(7), &[]).is_err());
+}
+
+#[test]
+fn inputs_are_sent_at_the_priority_that_was_asked_for() {
+    for (outward, priority) in [
+        ("10270000 2240", Priority::Low),
+        ("10270000 2244", Priority::High),
+        ("10270000 224c", Priority::Urgent),
+    ] {
+        let mut fixture = device();
+        fixture.open(1, Ask { outward, ..OWNER }).unwrap();
+        assert_eq!(fixture.produced()[0].0.priority, priority);
+    }
+}
+
+#[test]
+fn without_data_only_an_owner_holds_the_configuration() {
+    for (ask, reply, status) in [(OWNER, "90000c00", 0x71), (INPUT_ONLY, "90000000", 0x74)] {
+        let mut fixture = device();
+        fixture.open(1, ask).unwrap();
+        fixture.expect("1003 2004 2497 3003 000000", reply);
+        assert_eq!(fixture.identity().0, status);
+    }
+}
+
+#[test]
+fn an_output_of_several_offers_is_not_blamed_for_an_unknown_input() {
+    let ask = Ask { path: "2004 2497 2c98 2c66", ..INPUT_ONLY };
+    assert_eq!(device().open(1, ask), Err(vec![0x012B]));
 }

@@ -3,9 +3,11 @@
 mod connections;
 mod controller;
 mod description;
+mod devicenet;
 mod encapsulation;
 mod fixture;
 mod io;
+mod protection;
 mod router;
 mod sharing;
 mod triggers;

@@ -167,3 +167,31 @@ fn a_bad_description_is_refused_with_its_reason() {
     );
     assert_eq!(refusal(Identity::new("a"), vec![empty(0)]), "assembly instance");
 }
+
+#[test]
+fn an_assembly_tells_its_size_and_is_not_read_as_a_whole() {
+    let mut fixture = Fixture::new();
+    fixture.expect("0e03 2004 2464 3004", "8e000000 2c01");
+    fixture.expect("0102 2004 2496", "81000800");
+}
+
+#[test]
+fn the_services_of_the_router_and_the_connection_manager_belong_to_instance_1() {
+    let mut fixture = Fixture::new();
+    for (service, class) in [(0x0A, 2), (0x52, 6), (0x54, 6), (0x5B, 6), (0x4E, 6)] {
+        for (instance, status) in [(0, 0x08), (2, 0x05)] {
+            let reply = fixture.ask(&format!("{service:02x}02 20{class:02x} 24{instance:02x}"));
+            assert_eq!(reply, [service | 0x80, 0, status, 0]);
+        }
+    }
+}
+
+#[test]
+fn only_a_request_that_does_more_than_read_is_a_change_and_it_is_told_once() {
+    let mut fixture = Fixture::new();
+    for (request, changed) in [("0e03 2004 2496 3003", false), ("1003 2004 2496 3003 abcd", true)] {
+        fixture.ask(request);
+        let router = fixture.server.router_mut();
+        assert_eq!([router.poll_changed(), router.poll_changed()], [changed, false]);
+    }
+}
