@@ -1,5 +1,6 @@
 //! One machine, spoken to frame by frame.
 
+use crate::bench::*;
 use crate::support::{SUPERVISOR, ms, plain, us, who};
 use iec61158::core::DecodeError;
 use iec61158::core::ethernet::VlanTag;
@@ -13,113 +14,8 @@ use iec61158::dlr::{
 };
 use iec61158::hal::mac::Egress;
 use iec61158::hal::switch::PortSet;
-use iec61158::hal::{Duration, Instant, LinkState, MacAddress, Port};
+use iec61158::hal::{LinkState, MacAddress, Port};
 use iec61158::sim::{Rng, lend};
-
-const ME: usize = 5;
-const ONE: Port = Port::FIRST;
-const TWO: Port = Port::SECOND;
-
-struct Bench {
-    node: RingNode<'static>,
-    now: Instant,
-}
-
-/// A frame that the machine has sent.
-struct Sent(Egress, Vec<u8>);
-
-impl Sent {
-    fn frame(&self) -> Frame<'_> {
-        Frame::parse(&self.1).unwrap()
-    }
-}
-
-fn config() -> RingConfig {
-    RingConfig::new(who(ME).mac)
-}
-
-fn frame(from: usize, destination: MacAddress, body: Body<'_>) -> Frame<'_> {
-    let tag = Some(VlanTag::new(7, 0));
-    Frame { destination, sender: who(from), tag, source_port: 0, sequence_id: 1, body }
-}
-
-fn beacon(from: usize, precedence: u8, state: RingState) -> Frame<'static> {
-    let beacon = Beacon { state, precedence, interval_us: 400, timeout_us: 1960 };
-    frame(from, BEACON_GROUP, Body::Beacon(beacon))
-}
-
-fn announce(sequence_id: u32, state: RingState) -> Frame<'static> {
-    Frame { sequence_id, ..frame(1, ANNOUNCE_GROUP, Body::Announce(state)) }
-}
-
-impl Bench {
-    fn of(mut node: RingNode<'static>) -> Self {
-        let now = Instant::from_secs(1);
-        node.set_ip_address(now, who(ME).ip);
-        [ONE, TWO].into_iter().for_each(|port| node.handle_link(now, port, LinkState::Up));
-        node.handle_timeout(now);
-        Self { node, now }
-    }
-
-    fn node(kind: NodeKind) -> Self {
-        Self::of(RingNode::new(config().with_kind(kind)).unwrap())
-    }
-
-    /// A beacon-based node in a whole ring under node 1.
-    fn following() -> Self {
-        let mut bench = Self::node(NodeKind::BeaconBased);
-        bench.hear(ONE, beacon(1, 0, RingState::NORMAL));
-        bench.hear(TWO, beacon(1, 0, RingState::NORMAL));
-        bench
-    }
-
-    fn supervisor(settings: SupervisorConfig) -> Self {
-        let (state, list) =
-            (lend(Supervisor::new(settings).unwrap()), lend([Participant::NONE; 9]));
-        Self::of(RingNode::new(config()).unwrap().with_supervisor(state, list).unwrap())
-    }
-
-    fn hear(&mut self, port: Port, frame: Frame<'_>) -> Option<Sent> {
-        let mut buffer = [0xEE; 1524];
-        let len = frame.write(&mut buffer).unwrap();
-        assert!(self.node.claims(port, &buffer[..len]));
-        let reply = self.node.handle_frame(self.now, port, &mut buffer, len)?;
-        Some(Sent(reply.egress, buffer[..reply.len].into()))
-    }
-
-    fn sent(&mut self) -> Vec<Sent> {
-        let mut buffer = [0; 60];
-        let mut next =
-            || Some(Sent(self.node.poll_transmit(self.now, &mut buffer)?.egress, buffer.into()));
-        std::iter::from_fn(&mut next).collect()
-    }
-
-    fn types_sent(&mut self) -> Vec<u8> {
-        self.sent().iter().map(|sent| sent.frame().body.frame_type()).collect()
-    }
-
-    fn wait(&mut self, time: Duration) {
-        self.now += time;
-        self.node.handle_timeout(self.now);
-    }
-
-    /// Brings the supervisor's frames back on the other port, as a ring of one cable would.
-    fn loop_back(&mut self) -> Vec<Sent> {
-        let sent = self.sent();
-        for one in &sent {
-            self.hear(if one.0 == Egress::Port(ONE) { TWO } else { ONE }, one.frame());
-        }
-        sent
-    }
-
-    fn state(&self) -> NodeState {
-        self.node.status().state
-    }
-
-    fn leader(&self) -> Option<Participant> {
-        Some(self.node.status().active_supervisor?.node)
-    }
-}
 
 #[test]
 fn a_node_is_normal_only_while_both_ports_say_so() {
@@ -431,4 +327,59 @@ fn a_backup_s_count_of_faults_wraps() {
         }
     }
     assert_eq!(bench.node.status().supervisor.unwrap().faults, 3);
+}
+
+#[test]
+fn an_announce_node_flushes_for_each_fault_announced_and_once_for_a_whole_ring() {
+    let mut bench = Bench::node(NodeKind::AnnounceBased);
+    let (normal, fault) = (RingState::NORMAL, RingState::FAULT);
+    let flushes = [(1, normal), (2, normal), (3, fault), (4, fault)].map(|(id, ring)| {
+        bench.hear(ONE, announce(id, ring));
+        let events = std::iter::from_fn(|| bench.node.poll_event()).count();
+        (bench.node.counters().flushes, events)
+    });
+    assert_eq!(flushes, [(1, 1), (1, 0), (2, 1), (3, 0)]);
+}
+
+#[test]
+fn a_whole_ring_ends_a_neighbour_check() {
+    let mut bench = Bench::node(NodeKind::BeaconBased);
+    bench.hear(ONE, beacon(1, 0, RingState::FAULT));
+    bench.hear(ONE, frame(1, ANNOUNCE_GROUP, Body::LocateFault));
+    [ONE, TWO].into_iter().for_each(|port| _ = bench.hear(port, beacon(1, 0, RingState::NORMAL)));
+    assert_eq!(bench.types_sent(), []);
+}
+
+#[test]
+fn its_own_frame_shows_a_loop_only_to_a_node_with_two_links_and_no_supervisor() {
+    let own = frame(ME, NEIGHBOR_GROUP, Body::NeighborCheckRequest);
+    let mut linear = Bench::node(NodeKind::BeaconBased);
+    linear.link(TWO, LinkState::Down);
+    for (mut bench, looped) in
+        [(Bench::node(NodeKind::BeaconBased), true), (linear, false), (Bench::following(), false)]
+    {
+        while bench.node.poll_event().is_some() {}
+        for event in [looped.then_some(Event::RingChanged), None] {
+            assert!(bench.hear(ONE, own).is_none());
+            assert_eq!(bench.node.poll_event(), event);
+        }
+        assert_eq!(bench.node.status().network == NetworkStatus::UnexpectedLoop, looped);
+    }
+}
+
+#[test]
+fn a_sign_on_for_another_node_is_left_alone() {
+    let list = SignOn::new(&[[2; 10]]).unwrap();
+    assert!(Bench::following().hear(TWO, frame(1, who(6).mac, Body::SignOn(list))).is_none());
+}
+
+#[test]
+fn turning_dlr_off_forgets_the_ring_and_turning_it_on_twice_does_not() {
+    for (enabled, leader) in [(true, Some(who(1))), (false, None)] {
+        let mut bench = Bench::following();
+        bench.node.set_enabled(enabled).unwrap();
+        assert_eq!((bench.leader(), bench.node.status().unsaved), (leader, !enabled));
+        bench.node.mark_saved();
+        assert!(!bench.node.status().unsaved);
+    }
 }
