@@ -1,6 +1,7 @@
 //! A host with small tables on a subnet where one peer answers ARP.
 
-use crate::frames::{GROUP, OWN, PEER, PORT, any_address, any_frames, arp, check, ip, mac_of, udp};
+use crate::frames::{any_address, any_frames, check};
+use crate::ip_frames::{GROUP, OWN, PEER, PORT, arp, ip, mac_of, udp};
 use claims::{Clock, Driven, Duration, Input, Instant, drain, parses};
 use iec61158_hal::udp::{Interface, Route};
 use iec61158_hal::{MacAddress, Port, Udp};
@@ -94,60 +95,4 @@ fn play(mut rig: Rig<'_>, mut input: Input<'_>) {
     clock.serves(&mut rig, Duration::ZERO, |rig| rig.received.contains(&vec![1; 2000]));
     rig.host.send(to(PEER), b"good").unwrap();
     clock.serves(&mut rig, Duration::ZERO, |rig| rig.delivered.contains(&b"good".to_vec()));
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The frames that the host sends when `frames` arrive.
-    fn answers(rig: &mut Rig<'_>, frames: impl IntoIterator<Item = Vec<u8>>) -> Vec<Vec<u8>> {
-        Clock::default().settle(rig);
-        frames.into_iter().for_each(|frame| rig.arrive(frame));
-        while !rig.mac().inbox.is_empty() {
-            rig.host.receive(&mut []);
-        }
-        rig.mac().sent.drain(..).map(|(_, frame)| frame).collect()
-    }
-
-    #[test]
-    fn only_a_segment_for_the_host_itself_gets_a_reset() {
-        with_rig(|mut rig| {
-            answers(&mut rig, [arp(1, PEER, OWN)]);
-            for (address, resets) in [(OWN, 1), (GROUP, 0), (Ipv4Addr::new(192, 0, 2, 255), 0)] {
-                let mut syn = [&[1; 12][..], &[0x50, 2, 0, 0, 0, 0, 0, 0]].concat();
-                smoltcp::wire::TcpPacket::new_unchecked(&mut syn)
-                    .fill_checksum(&PEER.into(), &address.into());
-                assert_eq!(answers(&mut rig, [ip([PEER, address], 6, [0; 4], &syn)]).len(), resets);
-            }
-        });
-    }
-
-    #[test]
-    fn fragments_that_the_host_has_no_use_for_take_no_reassembly_buffer() {
-        with_rig(|mut rig| {
-            let (long, other) = (udp(PORT, &[1; 2000]), Ipv4Addr::new(192, 0, 2, 9));
-            let first = |to, protocol| ip([PEER, to], protocol, [0, 1, 0x20, 0], &long[..1480]);
-            let mut stray = first(other, 17);
-            stray[..6].fill(0xFF);
-            for frame in [stray, first(OWN, 1), first(OWN, 17)] {
-                rig.arrive(frame);
-            }
-            rig.arrive(ip([PEER, OWN], 17, [0, 1, 0, 185], &long[1480..]));
-            Clock::default().settle(&mut rig);
-            assert_eq!(rig.received, [[1; 2000]]);
-        });
-    }
-
-    #[test]
-    fn a_storm_of_arp_does_not_make_a_peer_wait() {
-        with_rig(|mut rig| {
-            rig.host.poll(Instant::ZERO);
-            rig.host.send(to(PEER), b"first").unwrap();
-            answers(&mut rig, (10..250).map(|last| arp(1, Ipv4Addr::new(192, 0, 2, last), OWN)));
-            rig.host.send(to(PEER), b"second").unwrap();
-            let [(_, frame)] = &rig.mac().sent[..] else { panic!("not one frame") };
-            assert_eq!(check(frame), Ok(Some(&b"second"[..])));
-        });
-    }
 }

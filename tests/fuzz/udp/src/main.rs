@@ -4,6 +4,8 @@
 
 mod frames;
 mod host;
+#[path = "../../../common/ip_frames.rs"]
+mod ip_frames;
 
 claims::targets! {
     host: host::host, 1000;
