@@ -332,3 +332,55 @@ fn the_node_address_and_the_interface_may_be_others_than_the_ip_address_implies(
     host.station.reply(host.now, &request, &load(&[1])).unwrap();
     assert_eq!(host.station.poll_transmit_udp(host.now).unwrap().0.interface, Interface::new(1));
 }
+
+#[test]
+fn a_request_arrives_with_its_service_and_flags() {
+    let mut host = Host::plain();
+    let message = Message::new(Service::LONG_STORE, &[1]).unwrap().with_flags([true, false]);
+    host.station.request(host.now, &path("1:5"), &message).unwrap();
+    assert_eq!(host.station.status().queued, 1);
+    let (.., mut frame) = host.sent().unwrap();
+    assert_eq!(host.station.status().queued, 0);
+    (frame[0], frame[3]) = (2, 0x85);
+    let Some(Event::Request(request)) = host.frame_arrives(NEIGHBOR, &frame) else { panic!() };
+    assert_eq!((request.message(), request.is_broadcast()), (&message, false));
+    assert_eq!(request.message().service().get(), 6);
+}
+
+#[test]
+fn a_learned_client_holds_its_place_for_its_time_and_no_longer() {
+    let mut host = Host::new(IpConfig::new(OWN).with_client_hold(Duration::from_secs(3)), 4);
+    host.request_arrives("192.0.2.1:5000").unwrap();
+    let end = host.now + Duration::from_secs(3);
+    let link = host.station.ip_link().unwrap();
+    assert_eq!([end - Duration::from_nanos(1), end].map(|at| link.learned_clients(at)), [1, 0]);
+}
+
+#[test]
+fn the_first_ticket_of_a_place_differs_with_the_client() {
+    let clients = ["192.0.2.1:5000", "192.0.2.1:5001", "192.0.2.2:5000", "192.0.2.2:5001"];
+    for [old, new] in [[0, 1], [0, 2], [1, 3], [2, 3]] {
+        let [(_, request), (mut restarted, _)] = [old, new].map(|client| {
+            let mut host = Host::new(IpConfig::new(OWN), 1);
+            let request = host.request_arrives(clients[client]).unwrap();
+            (host, request)
+        });
+        assert!(restarted.reply(&request).is_err(), "{old} and {new}");
+    }
+}
+
+#[test]
+fn the_same_number_from_a_nearby_port_is_no_double() {
+    let (mut host, payload) = (Host::plain(), [&[0xF4, 0x10, 0, 1][..], &REQUEST].concat());
+    for from in ["192.0.2.1:5000", "192.0.2.1:5016"] {
+        assert!(host.payload_arrives(from, NORMAL_PORT, &payload).is_some());
+    }
+}
+
+#[test]
+fn the_secure_port_needs_room_for_a_client() {
+    let (table, queue) = (IpNetTable::new(lend([NetSlot::EMPTY; 4])), lend([FrameSlot::EMPTY; 8]));
+    let link = IpLink::new(IpConfig::new(OWN), table, queue, &mut []).unwrap();
+    let error = link.with_secure_port(lend([Password::new(b"first").unwrap()])).unwrap_err();
+    assert_eq!(error.to_string(), "secure port needs a client slot");
+}

@@ -9,6 +9,7 @@ mod common;
 mod drivers;
 mod faults;
 mod ip;
+mod line;
 mod long_runs;
 mod requester;
 mod responder;

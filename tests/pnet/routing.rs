@@ -244,3 +244,20 @@ fn a_slow_slave_behind_a_gateway_is_asked_until_it_is_ready() {
     }
     assert_eq!(plant.run(100), [(ids[0], Ok(vec![1]))]);
 }
+
+#[test]
+fn a_slave_on_two_nets_is_no_gateway() {
+    let mut plant = Plant::new(1);
+    let (bus, switch) = (plant.network.add_bus(), plant.network.ethernet().add_switch());
+    let host = |last| Device::new().with_ip(switch, Ipv4Addr::new(172, 17, 17, last));
+    let client = plant.add(Device::new().with_serial(&bus, master(5, 1, 2)));
+    plant.add(host(2).with_serial(&bus, master(5, 2, 2)));
+    plant.add(host(3).with_serial(&bus, slave(5, 40)));
+    plant.add(host(7));
+    for (route, heard) in [("5:40/1:7", 0), ("5:2/1:7", 1)] {
+        let now = plant.network.now();
+        plant.station(client).notify(now, &path(route), &load(&[1])).unwrap();
+        plant.run(100);
+        assert_eq!(plant.indications.len(), heard, "{route}");
+    }
+}

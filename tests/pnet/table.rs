@@ -124,3 +124,11 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn an_entry_tells_its_router_and_whether_it_has_a_password() {
+    let plain = NetEntry::ip_range(ip("172.17.17.0"));
+    let full = plain.with_router(node(9)).with_password(Password::new(b"first").unwrap());
+    let told = [plain, full].map(|entry| (entry.router(), entry.uses_password()));
+    assert_eq!(told, [(None, false), (Some(node(9)), true)]);
+}

@@ -91,3 +91,37 @@ fn in_mode_m_an_ordinary_station_is_learned_and_answered_without_a_tag() {
     assert_eq!(probe.settle(), only([NO, &plain(PEER, US, 2), NO, NO]));
     assert_eq!(probe.feed(B, &plain(PEER, OTHER, 3)), only([NO; 4]));
 }
+
+#[test]
+fn mode_m_keeps_each_ordinary_station_on_its_last_side_until_it_is_forgotten() {
+    let mut probe = Probe::new(NODE.with_hsr_mode(HsrMode::Mixed));
+    for (port, from) in [(B, PEER), (B, OTHER), (A, PEER)] {
+        probe.feed(port, &plain(ALL, from, 1));
+    }
+    probe.feed(A, &with_tag(&plain(ALL, OTHER, 1), 0, 0));
+    let mut sent_after = |seconds| {
+        probe.run(Duration::from_secs(seconds));
+        [PEER, OTHER].map(|to| {
+            probe.node.send(to.into(), &[2; 46]).unwrap();
+            probe.settle().map(|frames| frames.len())
+        })
+    };
+    assert_eq!(sent_after(59), [[1, 0, 0, 0], [0, 1, 0, 0]]);
+    assert_eq!(sent_after(2), [[1, 1, 0, 0]; 2]);
+}
+
+#[test]
+fn a_mode_of_hsr_means_nothing_to_prp() {
+    let mut probe = Probe::new(Config::new(Role::PrpNode).with_hsr_mode(HsrMode::Transparent));
+    probe.node.send(OTHER.into(), &[7; 46]).unwrap();
+    assert_eq!(probe.settle()[A], [with_trailer(&plain(OTHER, US, 7), 1, 0xA)]);
+}
+
+#[test]
+fn supervision_needs_both_its_address_and_its_ether_type() {
+    let (mut probe, mut for_all) = (Probe::new(NODE), supervision(PEER, 0, &[(23, PEER)]));
+    for_all[..6].fill(0xFF);
+    for (number, frame) in [(1, for_all), (2, plain(SUPERVISORS, PEER, 1))] {
+        assert_eq!(probe.feed(A, &with_tag(&frame, number, 0))[3], [frame]);
+    }
+}

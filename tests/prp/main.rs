@@ -2,8 +2,11 @@
 
 mod device;
 mod discard;
+mod driver;
 mod hsr;
 mod networks;
+#[path = "../common/plain_mac.rs"]
+mod plain_mac;
 mod probe;
 mod prp;
 mod red_box;

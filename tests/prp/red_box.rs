@@ -2,7 +2,7 @@
 
 use crate::probe::*;
 use iec61158::hal::{Duration, MacAddress, Port};
-use iec61158::prp::{Config, Lan, Role};
+use iec61158::prp::{Config, HsrMode, Lan, Node, NodeKind, Role};
 use iec61158::sim::ethernet::{Cable, CableState, Ethernet, Station};
 use iec61158::sim::prp::SimulatedNode;
 
@@ -108,4 +108,73 @@ fn two_rings_talk_through_a_pair_of_quad_boxes() {
         .flat_map(|ring| [0, 1, 2].map(|at| [(ring[at], B), (ring[(at + 1) % 3], A)]));
     let cables: Vec<_> = rings.chain([[(2, C), (3, C)], [(4, C), (5, C)]]).collect();
     assert_seamless(&[&[Role::HsrNode; 2][..], &[Role::HsrRedBoxHsr; 4]].concat(), &cables);
+}
+
+#[test]
+fn an_untagged_frame_of_the_ring_reaches_the_interlink_only_where_the_mode_takes_such() {
+    let (frame, announcement) = (plain(ALL, PEER, 1), supervision(PEER, 0, &[(23, PEER)]));
+    for (role, mode, passed) in [
+        (Role::HsrRedBoxSan, HsrMode::Tagged, 0),
+        (Role::HsrRedBoxSan, HsrMode::Mixed, 1),
+        (Role::HsrRedBoxSan, HsrMode::Transparent, 1),
+        (Role::HsrRedBoxHsr, HsrMode::Mixed, 0),
+    ] {
+        let mut probe = Probe::new(Config::new(role).with_hsr_mode(mode));
+        let inward = [&frame, &announcement].map(|frame| probe.feed(A, frame)[C].len());
+        assert_eq!(inward, [passed, 0], "{role:?} in {mode:?}");
+    }
+}
+
+#[test]
+fn the_interlink_is_served_once_the_red_box_may_send_and_its_host_uses_up_no_number() {
+    let (mut probe, frame) = (Probe::cold(Config::new(Role::PrpRedBox), 100), plain(ALL, OTHER, 1));
+    assert_eq!(probe.feed(C, &frame), only([NO, NO, NO, &frame]));
+    assert_eq!(probe.node.lre.counters().too_early, 1);
+    probe.run(Duration::from_millis(600));
+    probe.feed(C, &plain(US, OTHER, 2));
+    assert_eq!(probe.feed(C, &frame)[A], [with_trailer(&frame, 2, 0xA)]);
+}
+
+#[test]
+fn an_ordinary_frame_of_a_coupled_prp_network_gets_that_networks_path() {
+    let mut probe = Probe::new(Config::new(Role::HsrRedBoxPrp(Lan::B)).with_net_id(3));
+    let frame = plain(ALL, OTHER, 1);
+    assert_eq!(probe.feed(C, &frame)[A], [with_tag(&frame, 1, 7)]);
+}
+
+#[test]
+fn the_host_gets_the_trailer_of_a_coupled_prp_network_only_if_it_asks() {
+    let frame = plain(US, PEER, 1);
+    let marked = with_trailer(&frame, 500, 0xB);
+    for (transparent, delivered) in [(false, &frame), (true, &marked)] {
+        let config = Config::new(Role::HsrRedBoxPrp(Lan::B)).with_net_id(3);
+        let mut probe = Probe::new(config.with_transparent_reception(transparent));
+        assert_eq!(probe.feed(C, &marked), only([NO, NO, NO, delivered]));
+    }
+}
+
+#[test]
+fn a_red_box_is_told_from_the_stations_that_it_speaks_for() {
+    let mut probe = Probe::new(Config::new(Role::PrpNode));
+    for (number, node) in [(0, PEER), (1, OTHER)] {
+        let frame = supervision(PEER, number, &[(20, node), (30, PEER)]);
+        probe.feed(A, &with_trailer(&frame, number.into(), 0xA));
+    }
+    assert!(probe.node.lre.nodes().map(Node::kind).eq([NodeKind::RedBoxP, NodeKind::Vdanp]));
+}
+
+#[test]
+fn new_settings_empty_only_the_table_that_they_outdate() {
+    let config = Config::new(Role::PrpRedBox);
+    for (new, kept) in [
+        (config, (1, 1)),
+        (config.with_evaluate_supervision(false), (0, 1)),
+        (config.with_role(Role::HsrRedBoxSan), (1, 0)),
+    ] {
+        let mut probe = Probe::new(config);
+        probe.feed(A, &with_trailer(&supervision(PEER, 0, &[(20, PEER)]), 0, 0xA));
+        probe.feed(C, &plain(ALL, OTHER, 1));
+        probe.node.lre.configure(new).unwrap();
+        assert_eq!((probe.node.lre.nodes().len(), probe.node.lre.proxies().len()), kept);
+    }
 }
