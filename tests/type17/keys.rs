@@ -123,3 +123,14 @@ fn a_missing_key_and_a_different_secret_are_reported() {
         assert_eq!((net.audit(Service::Aus, &[unit], 1), net.got(1)), (vec![failure], vec![]));
     }
 }
+
+#[test]
+fn a_request_that_waits_for_a_key_ends_as_unbound_with_its_dlsap() {
+    let mut net = Net::new([signing(0, KEYS, 1, qos(Service::Aus)), station(config(1))]);
+    let unit = send(&mut net, 0);
+    net.run(ms(1));
+    let now = net.now;
+    net.at(0).unbind(now, SIGNED);
+    net.run(ms(1));
+    assert_eq!(net.result(unit, Service::Aus), Some(Err(Failure::Unbound)));
+}
