@@ -4,15 +4,18 @@ use crate::message_channel::cross_64_kib;
 use crate::pair::{config, device};
 use crate::support::*;
 use iec61158::core::ConfigError;
+use iec61158::hal::Instant;
 use iec61158::sim::ethernet::CableState;
 use iec61158::sim::lend;
-use iec61158::sim::type22::{LinePlan, Plant, StationPlan, Timing};
+use iec61158::sim::type22::{Fate, LinePlan, Plant, StationPlan, Timing};
 use iec61158::type22::gateway::{Gateway, Route};
 use iec61158::type22::line::LineDevice;
 use iec61158::type22::message::{MessageConfig, Peer};
 use iec61158::type22::network::*;
 use iec61158::type22::{DeviceAddress, Event, ImageError, PacketId, Priority};
+use std::cell::RefCell;
 use std::net::{Ipv4Addr, Ipv6Addr};
+use std::rc::Rc;
 
 // Devices 0 to 2 are the first line, whose root is its gateway. Devices 3 to 5 are the second, with
 // the same addresses, whose gateway is device 4. Device 6 is on the network.
@@ -220,4 +223,31 @@ fn routes_and_queues_are_checked() {
         );
         assert_eq!(made.err().map(|error| error.to_string()).as_deref(), complaint);
     }
+}
+
+#[test]
+fn a_relayed_frame_goes_onto_the_line_once() {
+    let mut plant = cells(1);
+    run_for(&mut plant, ms(120));
+    let (sections, to) =
+        (Rc::new(RefCell::new(Vec::new())), Peer::at(host(10), LinePlan::address(2)));
+    let seen = sections.clone();
+    plant.set_script(move |hop| {
+        if hop.from == FIRST_GATEWAY && hop.frame.windows(4).any(|octets| octets == [0xAB; 4]) {
+            seen.borrow_mut().push(hop.at);
+        }
+        Fate::Arrives
+    });
+    let messenger = plant.device_mut(STATION).station_mut().messenger_mut();
+    messenger.send(to, Priority::Low, &[1, 0xAB, 0xAB, 0xAB, 0xAB]).unwrap();
+    run_for(&mut plant, ms(20));
+    assert_eq!(sections.borrow().len(), 1);
+}
+
+#[test]
+fn a_gateway_wakes_for_its_network() {
+    let mut gateway = gateway(line().ordinary(1).unwrap(), 1, 11, 10).unwrap();
+    gateway.handle_timeout(Instant::ZERO);
+    while gateway.poll_network_transmit(Instant::ZERO, &mut [0; 1500]).is_some() {}
+    assert_eq!(gateway.poll_at(), Some(Instant::from_millis(5)));
 }

@@ -7,6 +7,7 @@ mod seeds;
 
 mod clocks;
 mod cycling;
+mod dialogue;
 mod gateway;
 mod limits;
 mod long_runs;
@@ -15,7 +16,9 @@ mod message_channel;
 mod nodes;
 mod pair;
 mod scenarios;
+mod segments;
 mod startup;
+mod station;
 mod subscriptions;
 mod support;
 mod transfers;

@@ -12,7 +12,7 @@ use std::cell::{Cell, RefCell};
 use std::net::Ipv4Addr;
 use std::rc::Rc;
 
-const STRANGER: MacAddress = MacAddress::new([2, 9, 9, 9, 9, 9]);
+pub(crate) const STRANGER: MacAddress = MacAddress::new([2, 9, 9, 9, 9, 9]);
 
 /// The line of `plan` under a root device with other settings or members.
 fn with_root(plan: LinePlan, config: RootConfig, change: fn(&mut [Member<'static>])) -> Plant {
@@ -247,7 +247,7 @@ fn a_device_whose_packets_cannot_fit_refuses_and_both_ends_say_so() {
 }
 
 /// Gives a device a DLPDU from its root device, and returns the verdict and its answers.
-fn ask(device: &mut OrdinaryDevice<'_>, dlpdu: &Dlpdu<'_>) -> (Verdict, Vec<Vec<u8>>) {
+pub(crate) fn ask(device: &mut OrdinaryDevice<'_>, dlpdu: &Dlpdu<'_>) -> (Verdict, Vec<Vec<u8>>) {
     let mut request = frame(LinePlan::mac(1), LinePlan::mac(0), &encode(dlpdu));
     let (verdict, mut buffer) =
         (device.handle_frame(Instant::ZERO, Arrival::new(None), &mut request), [0; 1518]);
@@ -259,7 +259,7 @@ fn ask(device: &mut OrdinaryDevice<'_>, dlpdu: &Dlpdu<'_>) -> (Verdict, Vec<Vec<
     (verdict, answers.collect())
 }
 
-fn good_configuration() -> ConfigurationV2 {
+pub(crate) fn good_configuration() -> ConfigurationV2 {
     let (cyclic_frames, cyclic_size, message_size, max_message) = (1, 24, 64, 64);
     let line = LineSettings {
         address: DeviceAddress(2),

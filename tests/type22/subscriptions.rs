@@ -2,6 +2,7 @@
 
 use crate::pair::*;
 use crate::support::{encode, ms, run_for, us};
+use iec61158::hal::Instant;
 use iec61158::sim::lend;
 use iec61158::sim::type22::{Fate, LinePlan, Plant, StationPlan, Timing};
 use iec61158::type22::network::*;
@@ -305,4 +306,27 @@ fn a_publication_may_be_as_fast_as_the_base_cycle_and_no_faster() {
         NetworkDevice::new(config, station.with_ip(ip), tables).is_ok()
     });
     assert_eq!(accepted, [false, true]);
+}
+
+#[test]
+fn a_sender_that_cannot_be_answered_is_refused() {
+    let config = NetworkConfig::new(LinePlan::address(0));
+    let mut device = device(0, config, StationPlan::new(MESSAGES), NetworkTables::default());
+    assert!(!device.uses_ethernet());
+    for (from, reason) in [
+        (Endpoint::Udp(Ipv4Addr::BROADCAST), Discard::Stranger),
+        (Endpoint::Ethernet([1; 6].into()), Discard::Stranger),
+        (Endpoint::Ethernet(LinePlan::mac(1)), Discard::Unexpected),
+    ] {
+        let request = encode(&Dlpdu::ScanRequest);
+        assert_eq!(device.handle_dlpdu(Instant::ZERO, from, &request), Err(reason));
+    }
+}
+
+#[test]
+fn a_buffer_that_could_be_too_short_gets_nothing() {
+    let mut device = publisher_or_subscriber(1, 2);
+    assert!(device.poll_transmit(Instant::ZERO, &mut [0; 1471]).is_none());
+    assert_eq!(device.counters().last_discard, Some(Discard::NoRoom));
+    assert!(device.poll_transmit(Instant::ZERO, &mut [0; 1472]).is_some());
 }

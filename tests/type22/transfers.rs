@@ -10,7 +10,7 @@ use iec61158::type22::wire::{AbortReason, Command, Dlpdu, Handle, Transfer};
 use iec61158::type22::{DeviceAddress, Event, Priority};
 use std::collections::BTreeSet;
 
-fn frames(pair: &Pair, side: usize) -> Vec<Transfer<'_>> {
+pub(crate) fn frames(pair: &Pair, side: usize) -> Vec<Transfer<'_>> {
     let sent = pair.log.iter().filter(|(from, ..)| *from == side);
     sent.filter_map(|(.., octets)| match Dlpdu::parse(octets) {
         Ok(Dlpdu::MessageNetwork(frame)) => Some(frame),
@@ -24,7 +24,7 @@ fn codes(pair: &Pair, side: usize) -> Vec<u8> {
 }
 
 /// Gives device `to` a frame as if from the other one.
-fn forge(pair: &mut Pair, to: usize, handle: u8, command: Command<'_>) {
+pub(crate) fn inject(pair: &mut Pair, to: usize, handle: u8, command: Command<'_>) {
     let (destination, source) = (LinePlan::address(to), LinePlan::address(1 - to));
     let frame = Transfer {
         priority: None,
@@ -41,6 +41,11 @@ fn forge(pair: &mut Pair, to: usize, handle: u8, command: Command<'_>) {
             &encode(&Dlpdu::MessageNetwork(frame)),
         )
         .unwrap();
+}
+
+/// The same, and lets it answer.
+pub(crate) fn forge(pair: &mut Pair, to: usize, handle: u8, command: Command<'_>) {
+    inject(pair, to, handle, command);
     pair.poll(to);
 }
 
