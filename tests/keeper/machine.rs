@@ -287,3 +287,82 @@ fn the_state_is_under_512_octets() {
     assert!(size_of::<Keeper<'_>>() < 512);
     assert_eq!(size_of::<Table>(), 16_384);
 }
+
+#[test]
+fn a_tui_is_remembered_for_twelve_nuts() {
+    let mut bench = Bench::in_state(Backup);
+    let remembered = [12, 1].map(|nuts| {
+        (0..nuts).for_each(|_| bench.keeper.handle_tone(1, &bench.link));
+        bench.keeper.status().link_tui.is_some()
+    });
+    assert_eq!(remembered, [true, false]);
+}
+
+#[test]
+fn a_tui_of_a_change_ends_the_poll_and_one_of_a_faulted_keeper_does_not() {
+    for (flags, state) in [
+        (TuiFlags::RESOURCE_HELD, TuiWait),
+        (TuiFlags::NETWORK_CHANGE, TuiWait),
+        (TuiFlags::empty(), TuiPoll),
+    ] {
+        let mut bench = Bench::in_state(TuiPoll);
+        bench.hear(1, flags, true);
+        assert_eq!(bench.state(), state, "{flags:?}");
+    }
+}
+
+#[test]
+fn the_timer_of_the_resource_starts_anew_only_for_another_holder() {
+    let mut bench = Bench::in_state(Backup);
+    let (unique_id, flags) = (bench.own.unique_id, GOOD | TuiFlags::RESOURCE_HELD);
+    let ends = [(0, 2), (10, 2), (20, 3)].map(|(seconds, serial)| {
+        let tui =
+            Tui { unique_id, flags, keeper: id(1), holder: ResourceHolder { serial, ..HOLDER } };
+        bench.keeper.handle_tui(Instant::from_secs(seconds), tui);
+        bench.keeper.poll_at()
+    });
+    assert_eq!(ends, [60, 60, 80].map(|seconds| Some(Instant::from_secs(seconds))));
+}
+
+#[test]
+fn its_tui_has_the_tables_channels_and_one_that_was_due_is_dropped_when_it_yields() {
+    let mut bench = Bench::in_state(Active);
+    let [(_, Transmit::Tui(tui))] = bench.nuts(4)[..] else { panic!() };
+    assert_eq!(tui.flags, bench.own.flags | GOOD);
+    bench.keeper.handle_tone(0, &bench.link);
+    bench.hear(1, GOOD, true);
+    assert_eq!((bench.state(), bench.keeper.poll_transmit()), (Backup, None));
+}
+
+#[test]
+fn a_change_is_settled_once_a_tui_has_told_of_it_or_the_keeper_has_yielded() {
+    let endings: [fn(&mut Bench); 2] = [|it| _ = it.nuts(4), |it| it.hear(1, GOOD, true)];
+    for end in endings {
+        let mut bench = Bench::in_state(NetChangeActive);
+        bench.keeper.change_complete(1).unwrap();
+        bench.keeper.handle_saved(false);
+        assert_eq!((bench.state(), bench.keeper.is_settled()), (Active, false));
+        end(&mut bench);
+        assert!(bench.keeper.is_settled());
+    }
+}
+
+#[test]
+fn leaving_the_link_drops_an_open_change_but_not_a_table_that_is_being_saved() {
+    for complete in [false, true] {
+        let mut bench = Bench::in_state(NetChangeActive);
+        complete.then(|| bench.keeper.change_complete(1).unwrap());
+        bench.keeper.handle_attachment(Attachment::CheckForCable, Some(id(5)));
+        assert_eq!(bench.keeper.unsaved().is_some(), complete);
+    }
+}
+
+#[test]
+fn clearing_the_table_starts_the_power_up_only_on_the_link() {
+    for (attachment, state) in [(None, TuiWait), (Some(Attachment::CheckForCable), Offline)] {
+        let mut bench = Bench::in_state(Active);
+        attachment.inspect(|&it| bench.keeper.handle_attachment(it, Some(id(5))));
+        bench.keeper.clear();
+        assert_eq!(bench.state(), state);
+    }
+}

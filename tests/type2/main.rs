@@ -11,6 +11,9 @@ mod moderator;
 mod redundancy;
 #[path = "../common/seeds.rs"]
 mod seeds;
+mod solo;
+mod solo_link;
+mod solo_station;
 mod startup;
 mod support;
 mod turmoil;

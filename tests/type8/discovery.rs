@@ -260,3 +260,34 @@ fn a_list_that_is_no_ring_is_refused_without_touching_the_ring() {
     }
     assert_eq!(ring.master().status().online, 9);
 }
+
+#[test]
+fn without_a_configuration_a_reset_starts_the_ring_only_if_that_is_automatic() {
+    for (config, state) in
+        [(CONFIG, State::Running), (CONFIG.with_auto_start(false), State::Stopped)]
+    {
+        let mut ring = Ring::new(config, &on_levels([0])).unwrap();
+        ring.master_mut().reset();
+        ring.run_for(ms(200));
+        assert_eq!(ring.master().status().state, state);
+    }
+}
+
+#[test]
+fn a_refused_configuration_ends_the_automatic_start() {
+    let mut ring = Ring::new(CONFIG, &on_levels([0])).unwrap();
+    assert!(set(&mut ring, &on_levels([0, 0])).is_err());
+    ring.run_for(ms(200));
+    assert_eq!(ring.master().status().state, State::Stopped);
+}
+
+#[test]
+fn a_start_that_fails_on_a_ring_that_is_there_is_tried_again_after_the_retry_interval() {
+    let mut ring = Ring::new(CONFIG.with_retry_interval(ms(500)), &on_levels(0..=16)).unwrap();
+    assert!(ring.run_until(PATIENCE, |ring| !notices(ring).is_empty()));
+    let before = ring.master().counters();
+    ring.run_for(ms(499));
+    assert_eq!(ring.master().counters(), before);
+    ring.run_for(ms(20));
+    assert_ne!(ring.master().counters(), before);
+}

@@ -256,31 +256,20 @@ fn the_ring_comes_back_with_its_outputs_after_the_first_cable_was_cut() {
 }
 
 #[test]
-fn a_neighbour_that_noise_made_up_is_forgotten_at_the_next_probe() {
-    use iec61158::hal::shift_ring::Interface::{Incoming, Trunk};
-    use iec61158::type8::{Slave, slave};
-    let status = |select, control| (Telegrams::Status(Signals { select, control }), [0; 4]);
-    let (probe, idle, latch) = (status(false, false), status(true, false), status(false, true));
-    let id = |control, octets| {
-        (Telegrams::Data { signals: Signals { select: true, control }, len: 4 }, octets)
+fn the_master_fails_a_cycle_only_for_a_damaged_telegram_within_it() {
+    let first_notice = |micros, telegrams| {
+        let mut ring = running(CONFIG, &plant());
+        ring.run_for(Duration::from_micros(micros));
+        let now = ring.now();
+        ring.master_mut().handle_telegrams(now, telegrams, &[]);
+        cycles(&mut ring, 2);
+        notices(&mut ring).first().copied()
     };
-    let admit_and_extend = [0x01, 0xBE, 0x02, 0x1D];
-    let [low, high] = iec61158::fcs::Type8Crc::of(&admit_and_extend).to_le_bytes();
-    let cycle = [id(false, admit_and_extend), id(true, [low, high, 0xA5, 0xA5]), latch];
-    for probes_after in [0, 1] {
-        let code = DeviceCode::from_word(0x0903);
-        let mut slave = Slave::new(slave::Config::new(code), None).unwrap();
-        let mut give = |from, all: &[(Telegrams, [u8; 4])]| {
-            for (telegrams, mut octets) in all.iter().copied() {
-                slave.handle_telegrams(iec61158::hal::Instant::ZERO, from, telegrams, &mut octets);
-            }
-        };
-        give(Incoming, &[probe, probe, probe, probe, idle]);
-        // On an outgoing interface these signals are the answer of a neighbour.
-        give(Trunk, &[latch]);
-        give(Incoming, &[probe][..probes_after]);
-        give(Incoming, &cycle);
-        assert!(slave.status().admitted);
-        assert_eq!(slave.status().trunk_open, probes_after == 0);
-    }
+    let answer = Telegrams::Status(Signals { select: false, control: true });
+    let failed = Some(Notice::CycleFailed(master::CycleError::Telegram));
+    let mut moments = (3..2000).step_by(26);
+    let within =
+        moments.find(|&micros| first_notice(micros, Telegrams::Damaged) == failed).unwrap();
+    assert!(within > 3, "before the cycle returns, it can only be the first slave's answer");
+    assert_eq!(first_notice(within, answer), None);
 }

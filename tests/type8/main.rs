@@ -8,6 +8,7 @@ mod rig;
 #[path = "../common/seeds.rs"]
 mod seeds;
 mod services;
+mod slave;
 mod spi;
 mod timing;
 mod turmoil;
