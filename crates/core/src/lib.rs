@@ -56,3 +56,13 @@ macro_rules! log {
 pub fn count(counter: &mut u32) {
     *counter = counter.wrapping_add(1);
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_counter_wraps() {
+        let mut counter = u32::MAX - 1;
+        let values = [0; 3].map(|_| (super::count(&mut counter), counter).1);
+        assert_eq!(values, [u32::MAX, 0, 1]);
+    }
+}

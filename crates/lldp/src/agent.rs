@@ -245,3 +245,20 @@ impl<'a> Agent<'a> {
 fn ports() -> impl Iterator<Item = Port> {
     (0..MAX_PORTS as u8).map(Port::new)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_refused_frame_is_taken_off_the_count_across_its_wrap() {
+        let (mut slots, now) = ([Slot::EMPTY], Instant::ZERO);
+        let mut agent = Agent::new(Config::new([2, 0, 0, 0, 0, 1].into(), 1), &mut slots).unwrap();
+        agent.handle_link(now, Port::FIRST, LinkState::Up);
+        agent.counters.sent = u32::MAX;
+        let frame = agent.poll_transmit(now, &mut [0; Agent::FRAME_LEN]).unwrap();
+        assert_eq!(agent.counters().sent, 0);
+        agent.handle_busy(now, frame);
+        assert_eq!(agent.counters().sent, u32::MAX);
+    }
+}

@@ -402,3 +402,33 @@ impl<'a> Station<'a> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Block, PeerSlot, SapSlot, SenderSlot, Service, StationId, Timing};
+
+    #[test]
+    fn flows_take_turns_and_requests_are_numbered_across_the_wrap_of_both_counts() {
+        let (mut saps, mut peers) = ([SapSlot::EMPTY], [PeerSlot::EMPTY; 2]);
+        let (mut flows, mut blocks) = ([SenderSlot::EMPTY; 2], [Block::EMPTY; 4]);
+        let storage = Storage::new(&mut saps).with_sending(&mut peers, &mut flows, &mut blocks);
+        let config =
+            Config::new(StationId::new(1, 1).into(), Timing::LAN).with_probe_interval(None);
+        let (mut station, sap) = (Station::new(config, storage).unwrap(), Sap::user(1));
+        station.bind(sap, Qos::new(Service::Uus)).unwrap();
+        station.handle_timeout(Instant::ZERO);
+        (station.cx.counters.data_sent, station.senders.next_request) = (u32::MAX, u32::MAX - 1);
+
+        let (now, mut buffer) = (Instant::from_secs(1), [0; MAX_PDU_LEN]);
+        let numbers = [2, 2, 3, 3].map(|to| {
+            station.send(now, Request::to(sap, StationId::new(1, to)), &[to]).unwrap().number()
+        });
+        let turns = [0; 4].map(|_| {
+            let len = station.poll_transmit(now, &mut buffer).unwrap().len;
+            buffer[len - 1]
+        });
+        assert_eq!((numbers, turns), ([u32::MAX - 1, u32::MAX, 0, 1], [2, 3, 2, 3]));
+        assert_eq!(station.counters().data_sent, 3);
+    }
+}

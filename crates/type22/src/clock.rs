@@ -175,4 +175,17 @@ mod tests {
         assert_eq!(clock.steps(), 1);
         assert_eq!(clock.system_time(Instant::from_millis(50)), Some(master(20)));
     }
+
+    #[test]
+    fn the_step_that_wraps_the_count_shows() {
+        let mut clock = Clock::new();
+        for seconds in 1..=u64::from(SETTLED) {
+            let local = Instant::from_secs(seconds);
+            clock.handle_reference(local, SystemTime::from_nanos(local.as_nanos()));
+        }
+        clock.steps = u32::MAX;
+        (0..OUTLIER_LIMIT)
+            .for_each(|_| clock.handle_reference(Instant::from_secs(9), SystemTime::from_nanos(0)));
+        assert_eq!(clock.steps(), 0);
+    }
 }

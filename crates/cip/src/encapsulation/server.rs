@@ -438,3 +438,25 @@ fn slot<'a>(
         buffers.get_mut(index * part..index * part + part)?,
     ))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Identity;
+
+    #[test]
+    fn handles_wrap_past_0_and_so_does_the_count_of_timeouts() {
+        let router = Router::new(Identity::new("Test"), &mut [], &mut [], &mut []).unwrap();
+        let (mut sessions, mut buffers, mut scratch) = ([Session::EMPTY; 2], [0; 256], [0; 128]);
+        let mut server =
+            Server::new(router, &mut sessions, &mut [], &mut buffers, &mut scratch).unwrap();
+        (server.last_handle, server.counters.timeouts) = (u32::MAX - 1, u32::MAX);
+        let peer = Peer::new(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 1), Ipv4Addr::LOCALHOST);
+        let handles = [0, 1].map(|client| {
+            server.handle_open(Instant::ZERO, Client(client), peer);
+            server.last_handle
+        });
+        server.handle_timeout(Instant::from_secs(120));
+        assert_eq!((handles, server.counters().timeouts), ([u32::MAX, 1], 1));
+    }
+}

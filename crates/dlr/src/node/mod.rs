@@ -377,3 +377,17 @@ impl<'a> RingNode<'a> {
         set(Side::One).union(set(Side::Two))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_flush_that_wraps_the_count_changes_the_plan() {
+        let mut node = RingNode::new(RingConfig::new([2, 0, 0, 0, 0, 1].into())).unwrap();
+        node.station.counters.flushes = u32::MAX;
+        let before = node.switch_plan();
+        node.station.flush(Instant::ZERO, Duration::ZERO);
+        assert!(node.switch_plan() != before && node.counters().flushes == 0);
+    }
+}

@@ -85,3 +85,20 @@ impl Counts {
         counts.for_each(|(cleared, now)| *cleared = *now);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_count_since_the_clearing_is_right_across_the_wrap_of_its_source() {
+        // Link downs have 32 bits at their source, and received octets 64.
+        for (attribute, place, last) in [(15, 26, u32::MAX.into()), (12, 0, u64::MAX)] {
+            let (mut cleared, mut now, mut octets) =
+                (Counts::default(), Counts::default(), [0; 64]);
+            (cleared.0[place], now.0[place]) = (last - 1, 3);
+            now.write(&cleared, attribute, &mut Writer::new(&mut octets));
+            assert_eq!(octets[..8], 5_u64.to_le_bytes());
+        }
+    }
+}

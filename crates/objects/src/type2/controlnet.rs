@@ -285,3 +285,19 @@ impl Object for ControlNetObject<'_, '_> {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use iec61158_type2::{Buffers, Config};
+
+    #[test]
+    fn a_count_since_the_clearing_is_right_across_the_wrap_of_its_source() {
+        let (now, mut port) = (Instant::ZERO, Port::new());
+        let mut station = Station::new(now, &Config::auto_address(), Buffers::default()).unwrap();
+        port.cleared.received = u32::MAX - 1;
+        let object =
+            ControlNetObject { now, port: &mut port, station: &mut station, wait: Wait::Nothing };
+        assert_eq!(object.since_cleared(|counters| counters.received), 2);
+    }
+}

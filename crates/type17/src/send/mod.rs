@@ -58,7 +58,7 @@ impl Output {
 pub(crate) struct Senders<'a> {
     agenda: Agenda<'a>,
     outbox: Outbox<'a>,
-    next_request: u32,
+    pub(crate) next_request: u32,
     /// No confirm delay runs out before this.
     sweep_at: Instant,
     /// The service that sent the last DT_PDU.
