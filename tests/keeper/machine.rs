@@ -366,3 +366,15 @@ fn clearing_the_table_starts_the_power_up_only_on_the_link() {
         assert_eq!(bench.state(), state);
     }
 }
+
+#[test]
+fn a_table_that_is_cleared_while_the_node_rejoins_is_not_announced() {
+    let mut bench = Bench::in_state(Active);
+    bench.link = LinkParameters::DEFAULT;
+    bench.nuts(1);
+    bench.keeper.handle_attachment(Attachment::CheckForModerator, Some(id(5)));
+    bench.keeper.clear();
+    bench.keeper.handle_saved(true);
+    bench.keeper.handle_attachment(Attachment::Attached, Some(id(5)));
+    assert_eq!((bench.state(), bench.nuts(11)), (FaultedBackup, vec![]));
+}

@@ -132,7 +132,7 @@ impl Keeper<'_> {
     /// Forgets the configuration. The empty table is then [`unsaved`](Self::unsaved).
     pub fn clear(&mut self) {
         self.pending.as_mut_bytes().fill(0);
-        self.edit = Edit::Saving;
+        (self.edit, self.resumes) = (Edit::Saving, false);
         if self.state != State::Offline {
             self.power_up();
         }
