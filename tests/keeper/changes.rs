@@ -154,3 +154,16 @@ fn a_wrong_count_or_a_broken_store_leaves_the_old_table() {
     assert!(KEEPERS.iter().all(|&node| *table_of(&plant, node) == *timetable.table()));
     assert_produced(&mut plant, &timetable);
 }
+
+#[test]
+fn a_write_that_never_ends_fails_after_5_s_and_a_slow_one_does_not() {
+    for (calls, status) in [(4_900, 0), (u32::MAX, 0x19)] {
+        let (mut plant, _) = configured();
+        plant.store(id(4)).set_latency(calls);
+        let (device, now) = plant.device_mut(id(5)).unwrap();
+        device.request(now, Target::Node(id(4)), &hex("10 03 20F4 2401 3006 02 4869")).unwrap();
+        plant.run_for(ms(5_100));
+        let reply = plant.device(id(5)).unwrap().reply();
+        assert_eq!(reply, std::task::Poll::Ready(Ok(&[0x90, 0, status, 0][..])));
+    }
+}

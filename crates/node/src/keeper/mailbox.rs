@@ -108,6 +108,16 @@ impl Mailbox {
             }
     }
 
+    /// Whether another request may have it. A reply can wait for ever, as for a link that will not
+    /// follow its Keeper, and so gives way once its client has stopped asking.
+    fn is_spare(&self, now: Instant) -> bool {
+        match self.stage {
+            Stage::Free | Stage::Done => true,
+            Stage::Reply => now > self.since + PATIENCE,
+            Stage::Request | Stage::Saving => false,
+        }
+    }
+
     fn take_reply(&mut self, source: MacId, reply: &Ucmm<'_>) {
         let expected = self.stage == Stage::Request && (self.broadcast || self.peer == source);
         if expected && self.transaction == reply.transaction {
@@ -158,8 +168,7 @@ impl<'a> Post<'a> {
         }
         // A client's new request shows that it needs its last reply no more. Otherwise the
         // oldest goes.
-        let idle =
-            self.served.iter_mut().filter(|it| matches!(it.stage, Stage::Free | Stage::Done));
+        let idle = self.served.iter_mut().filter(|it| it.is_spare(now));
         let rank = |it: &Mailbox| match it.stage {
             Stage::Done if it.peer == source && request.transaction >= FIRST_KEPT => 0,
             Stage::Free => 1,
@@ -169,7 +178,7 @@ impl<'a> Post<'a> {
             return count(&mut self.counters.overruns);
         };
         (mailbox.peer, mailbox.broadcast, mailbox.transaction, mailbox.start) = identity;
-        mailbox.since = now;
+        (mailbox.since, mailbox.wait) = (now, Wait::Nothing);
         mailbox.fill(Stage::Request, request.message);
     }
 
@@ -344,4 +353,29 @@ pub(super) fn send(
         Target::Keepers => Tag::broadcast(Service::KEEPER_UCMM),
     };
     station.send(Priority::High, Lpacket { tag, data: out.written() }, None)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reply_that_waits_gives_way_once_its_client_has_stopped_asking() {
+        for wait in [Wait::Keeper, Wait::WhereAmI(1)] {
+            let mut mailboxes = [Mailbox::EMPTY; 2];
+            let mut post = Post::new(&mut mailboxes).unwrap();
+            let ask = |post: &mut Post<'_>, millis, transaction| {
+                let request = Ucmm { is_reply: false, transaction, message: &[1, 2] };
+                post.handle_request(Instant::from_millis(millis), (MacId::MAX, false), &request);
+            };
+            ask(&mut post, 0, 2);
+            post.served(0, &[0; 4], wait);
+            post.saved(0, None);
+            ask(&mut post, 15_000, 3);
+            assert_eq!((post.next_request(), post.counters.overruns), (None, 1));
+            ask(&mut post, 15_001, 3);
+            post.handle_where_am_i(Some(MacId::MAX));
+            assert_eq!(post.next_request(), Some((0, (MacId::MAX, false), &[1, 2][..])));
+        }
+    }
 }

@@ -4,6 +4,7 @@
 mod lights;
 mod link;
 mod mailbox;
+mod timed_store;
 
 pub use lights::ChannelIndicators;
 pub use mailbox::{Mailbox, NoReply, Target};
@@ -21,6 +22,7 @@ use iec61158_type2::wire::Ucmm;
 use iec61158_type2::{Attachment, SendError, Service};
 use link::{Check, Dispatcher, Observer};
 use mailbox::Post;
+use timed_store::TimedStore;
 
 /// How often an unfinished write is taken further.
 const STORE_STEP: Duration = Duration::from_millis(1);
@@ -50,6 +52,8 @@ pub struct Counters {
 struct Saving {
     mailbox: usize,
     next_step: Instant,
+    /// When the unfinished write began.
+    writing_since: Option<Instant>,
     /// The object whose turn it is: ours first, and then each of the vendor's.
     object: usize,
     failed: bool,
@@ -159,9 +163,11 @@ impl<'a> Device<'a> {
             self.saving = self.answer(now, connections, objects);
         }
         if let Some(mut saving) = self.saving.take_if(|saving| saving.next_step <= now) {
-            match self.save(&mut saving, store, connections, objects) {
+            let mut store = TimedStore { store, now, writing_since: saving.writing_since };
+            match self.save(&mut saving, &mut store, connections, objects) {
                 Poll::Pending => {
-                    self.saving = Some(Saving { next_step: now + STORE_STEP, ..saving })
+                    let (next_step, writing_since) = (now + STORE_STEP, store.writing_since);
+                    self.saving = Some(Saving { next_step, writing_since, ..saving })
                 }
                 Poll::Ready(()) => {
                     self.post.saved(saving.mailbox, saving.failed.then_some(Status::STORE_FAILED));
@@ -259,7 +265,7 @@ impl<'a> Device<'a> {
             (0..objects.count()).for_each(|index| _ = objects.nth(index).map(|it| it.reset(reset)));
             self.reset = Some((Instant::MAX, reset));
         }
-        Some(Saving { mailbox, next_step: now, object: 0, failed: false })
+        Some(Saving { mailbox, next_step: now, writing_since: None, object: 0, failed: false })
     }
 
     fn save(
