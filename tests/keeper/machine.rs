@@ -378,3 +378,11 @@ fn a_table_that_is_cleared_while_the_node_rejoins_is_not_announced() {
     bench.keeper.handle_attachment(Attachment::Attached, Some(id(5)));
     assert_eq!((bench.state(), bench.nuts(11)), (FaultedBackup, vec![]));
 }
+
+#[test]
+fn attaching_anew_drops_an_open_change_even_if_leaving_was_never_told() {
+    let mut bench = Bench::in_state(NetChangeActive);
+    bench.keeper.handle_attachment(Attachment::Attached, Some(id(5)));
+    assert_eq!((bench.state(), bench.keeper.status().holder), (TuiWait, None));
+    assert!(bench.keeper.change_complete(1).is_err());
+}

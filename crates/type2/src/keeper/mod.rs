@@ -126,6 +126,10 @@ impl<'a> Keeper<'a> {
     /// The node's attachment monitor has entered a state.
     pub fn handle_attachment(&mut self, attachment: Attachment, mac_id: Option<MacId>) {
         if let (Attachment::Attached, Some(mac_id)) = (attachment, mac_id) {
+            // A station tells only its latest state, so it may have been away meanwhile.
+            if self.state != State::Offline {
+                self.leave(false);
+            }
             self.mac_id = mac_id;
             match core::mem::take(&mut self.resumes) {
                 true => self.enter(State::Active),
@@ -133,7 +137,10 @@ impl<'a> Keeper<'a> {
             }
             return;
         }
-        let rejoining = matches!(attachment, Attachment::CheckForModerator | Attachment::ImAlive);
+        self.leave(matches!(attachment, Attachment::CheckForModerator | Attachment::ImAlive));
+    }
+
+    fn leave(&mut self, rejoining: bool) {
         self.resumes = rejoining && (self.resumes || self.sync.is_some());
         if self.edit != Edit::Saving {
             self.edit = Edit::None;
