@@ -273,3 +273,20 @@ fn the_master_fails_a_cycle_only_for_a_damaged_telegram_within_it() {
     assert!(within > 3, "before the cycle returns, it can only be the first slave's answer");
     assert_eq!(first_notice(within, answer), None);
 }
+
+#[test]
+fn a_missing_slave_is_looked_for_once_in_each_retry_interval_and_one_that_is_switched_off_is_not() {
+    let changes: [(fn(&mut Ring), u32); 3] = [
+        (|_| {}, 0),
+        (|ring| ring.cut(Position(3)), 5),
+        (|ring| ring.master_mut().switch_off(Position(3)).unwrap(), 0),
+    ];
+    for (change, id_cycles) in changes {
+        let mut ring = running(CONFIG.with_retry_interval(ms(100)), &plant());
+        change(&mut ring);
+        ring.run_for(ms(50));
+        let before = ring.master().counters().id_cycles;
+        ring.run_for(ms(500));
+        assert_eq!(ring.master().counters().id_cycles - before, id_cycles);
+    }
+}

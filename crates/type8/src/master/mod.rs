@@ -111,6 +111,8 @@ pub struct Master<'a> {
     not_before: Instant,
     /// When barred segments are tried again, or `Instant::MAX`.
     retry_at: Instant,
+    /// When to look for a missing slave of which there has been no news.
+    look_at: Instant,
     stall: Stall,
     config: Config,
     start_error: Option<RingError>,
@@ -153,6 +155,7 @@ impl<'a> Master<'a> {
             number: 0,
             not_before: Instant::ZERO,
             retry_at: Instant::MAX,
+            look_at: Instant::MAX,
             order: Order::NONE,
             joining: Some(Segment::FIRST),
             settled: false,
