@@ -119,3 +119,25 @@ fn unread_frames_wake_the_host_at_once_unless_the_driver_has_just_refused_it() {
         assert_eq!((result.err(), bench.sleep() > Duration::ZERO), (refusal, refusal.is_some()));
     }
 }
+
+#[test]
+fn a_frame_of_the_backlog_that_the_driver_then_finds_too_long_is_counted() {
+    let mut bench = Bench::new(Role::HsrNode);
+    bench.mac.refusal = Some(TransmitError::Busy);
+    bench.pass(1);
+    bench.mac.refusal = Some(TransmitError::TooLong);
+    bench.wait(50);
+    assert_eq!(bench.lre.counters().too_long, 1);
+}
+
+#[test]
+fn a_red_box_without_a_proxy_table_takes_its_stations_frames_off_the_ring() {
+    let mut bench = Bench::new(Role::HsrRedBoxSan);
+    bench.mac.inbox.push_back((Port::new(2), plain(ALL, OTHER, 1)));
+    bench.wait(0);
+    let (_, circled) = bench.mac.sent.swap_remove(0);
+    bench.mac.sent.clear();
+    bench.mac.inbox.push_back((Port::SECOND, circled));
+    bench.wait(100);
+    assert_eq!(bench.mac.sent, []);
+}

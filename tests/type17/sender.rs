@@ -153,3 +153,56 @@ fn a_dlsap_takes_an_error_rate_up_to_its_own_and_needs_room_to_receive() {
         assert_eq!(net.try_send(0, Request::to(strict, id(1)), 8), result);
     }
 }
+
+/// The first station's data (`D`) and enquiries (`E`) for `count` DLSDUs, with each one's
+/// millisecond, if the DLPDUs with these numbers, of those that go on network A, are lost.
+fn ass_with_losses(established: bool, count: usize, lost: &'static [usize]) -> String {
+    let mut net = Net::of(2);
+    net.burst(Service::Ass, established.into());
+    net.run(ms(1));
+    net.take_log();
+    let mut numbers = 0..;
+    net.lose(move |it| {
+        it.is_users() && (it.channel == Channel::B || lost.contains(&numbers.next().unwrap()))
+    });
+    let start = net.now;
+    net.burst(Service::Ass, count);
+    net.run(ms(50));
+    let sent = net.take_log().into_iter().filter(|it| it.from == 0 && it.channel == Channel::A);
+    let text = |it: Packet| {
+        format!("{}{}", if it.is_data() { 'D' } else { 'E' }, (it.sent - start).as_millis())
+    };
+    sent.map(text).collect::<Vec<_>>().join(" ")
+}
+
+#[test]
+fn ass_sends_data_again_only_when_the_receiver_lacks_them_or_may_not_know_the_sequence() {
+    assert_eq!(ass_with_losses(true, 1, &[1]), "D0 E10 E20");
+    assert_eq!(ass_with_losses(false, 1, &[1]), "D0 E0 D10 E10");
+    assert_eq!(ass_with_losses(true, 2, &[1]), "D0 D0 E10 D10 E10");
+}
+
+#[test]
+fn an_end_node_that_was_failing_gets_data_again_once_it_is_back() {
+    let mut net = knowing_both_end_nodes(small(1, 16));
+    for powered in [false, true] {
+        net.ends[2].powered = powered;
+        net.burst(Service::Ass, 1);
+        net.run(ms(1000));
+    }
+    assert_eq!((net.got(1), net.got(2)), (vec![0, 1], vec![1]));
+}
+
+#[test]
+fn aus_takes_no_response_from_the_other_end_node() {
+    let mut net = small(1, 4);
+    net.lose(Packet::is_response);
+    let unit = net.burst(Service::Aus, 1)[0];
+    net.run(ms(1));
+    let response = net.take_log().pop().unwrap();
+    for (from, result) in [(2, None), (1, Some(Ok(())))] {
+        net.inject(&Packet { from, ..response.clone() });
+        net.run(ms(0));
+        assert_eq!(net.result(unit, Service::Aus), result);
+    }
+}

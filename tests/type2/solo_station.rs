@@ -158,3 +158,41 @@ fn a_joining_node_listens_in_some_of_its_spare_slots() {
     let attached = in_state(Attachment::Attached).end_nut(Some(MODERATOR)).len();
     assert!((2..2 * attached).contains(&joining), "{joining} of {attached}");
 }
+
+#[test]
+fn a_ping_is_answered_only_if_it_came_to_a_node_on_the_link() {
+    for (state, replies) in [(Attachment::CheckForModerator, 0), (Attachment::Attached, 1)] {
+        let mut bench = in_state(state);
+        bench.told(Channels::REDUNDANT, id(5).into(), Message::PingRequest { client: id(2) });
+        let said = (0..40).flat_map(|_| bench.said_in_nut());
+        assert_eq!(said.filter(|it| matches!(it, Message::PingReply { .. })).count(), replies);
+    }
+}
+
+fn without_address() -> Bench {
+    let config = Config::auto_address().with_channels(Channels::REDUNDANT);
+    Solo::new(Station::new(Instant::ZERO, &config, buffers()).unwrap())
+}
+
+#[test]
+fn on_a_silent_cable_an_address_is_taken_at_the_first_tone_after_450_ms() {
+    let mut bench = without_address();
+    let taken = [500_000_000, 501_000_000].map(|nanos| {
+        bench.run_to(nanos);
+        bench.node.status().link.mac_id.is_some()
+    });
+    assert_eq!(taken, [false, true]);
+}
+
+#[test]
+fn a_node_without_an_address_checks_the_moderator_first_and_starts_over_if_that_falls_silent() {
+    let mut bench = without_address();
+    bench.end_nut(Some(MODERATOR));
+    assert_eq!(bench.node.status().attachment, Attachment::CheckForModerator);
+    while bench.node.status().attachment != Attachment::FindAddress {
+        bench.end_nut(Some(MODERATOR));
+    }
+    // Asleep, it sees none of its slots empty.
+    bench.node.handle_timeout(bench.at(2_000_000_000));
+    assert_eq!(bench.node.status().link.parameters, LinkParameters::DEFAULT);
+}

@@ -108,3 +108,14 @@ fn every_frame_survives_the_symbol_level_and_no_changed_symbol_passes() {
         }
     }
 }
+
+#[test]
+fn a_receiver_is_in_a_frame_from_its_start_delimiter_to_its_end() {
+    let mut buffer = [0; MAX_DLPDU_LEN];
+    let mut receiver = Deserializer::new(&mut buffer);
+    let inside = Serializer::new(&[1, 2, 3]).filter(|&symbol| {
+        receiver.push(symbol);
+        receiver.in_frame()
+    });
+    assert_eq!(inside.count(), 4 * 8);
+}

@@ -107,6 +107,7 @@ fn one_late_frame_moves_no_clock() {
         once(&mut plant, Fate::Late(us(8)), move |hop| (hop.frame[14], hop.to) == (kind, to));
         assert!(spread(&mut plant, ms(1)) < 100);
     }
+    assert!(watch(&mut plant, ms(1)).iter().all(|(.., event)| *event != Event::DelayChanged));
 }
 
 #[test]

@@ -9,14 +9,14 @@ use iec61158::type22::Discard::{self, *};
 use iec61158::type22::line::*;
 use iec61158::type22::wire::*;
 
-const ROOT: MacAddress = LinePlan::mac(0);
-const DEVICE: MacAddress = LinePlan::mac(1);
+pub(crate) const ROOT: MacAddress = LinePlan::mac(0);
+pub(crate) const DEVICE: MacAddress = LinePlan::mac(1);
 const NEXT: MacAddress = LinePlan::mac(2);
 const RESET: u8 = 0x30;
 const ACK: u8 = 0x13;
 const CONFIGURED: u8 = 0x21;
 
-fn give<'a>(device: &mut impl LineDevice<'a>, now: Instant, frame: &[u8]) -> Verdict {
+pub(crate) fn give<'a>(device: &mut impl LineDevice<'a>, now: Instant, frame: &[u8]) -> Verdict {
     device.handle_frame(now, Arrival::new(None), &mut frame.to_vec())
 }
 
@@ -28,7 +28,7 @@ fn take<'a>(device: &mut impl LineDevice<'a>, now: Instant) -> Vec<Vec<u8>> {
 }
 
 /// The frame of the read pass that a write frame becomes when nobody adds to it.
-fn returned(to: MacAddress, from: MacAddress, written: &[u8]) -> Vec<u8> {
+pub(crate) fn returned(to: MacAddress, from: MacAddress, written: &[u8]) -> Vec<u8> {
     frame(to, from, &[&[written[14] | 1], &written[15..]].concat())
 }
 
@@ -37,10 +37,10 @@ fn prepare(root: MacAddress, sequence: u16) -> Vec<u8> {
     encode(&Dlpdu::Verification(Verification { sequence, version: 1, step }))
 }
 
-struct Line {
-    root: RootDevice<'static>,
-    device: OrdinaryDevice<'static>,
-    now: Instant,
+pub(crate) struct Line {
+    pub(crate) root: RootDevice<'static>,
+    pub(crate) device: OrdinaryDevice<'static>,
+    pub(crate) now: Instant,
     configuration: Option<ConfigurationV2>,
 }
 
@@ -66,7 +66,7 @@ impl Line {
         line
     }
 
-    fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self::started_by(|root, now, answer| _ = give(root, now, answer))
     }
 
@@ -89,7 +89,7 @@ impl Line {
         std::iter::repeat_with(&mut wake).take(9).find(|frames| !frames.is_empty()).unwrap()
     }
 
-    fn cycle(&mut self) -> [Vec<u8>; 2] {
+    pub(crate) fn cycle(&mut self) -> [Vec<u8>; 2] {
         self.next_frames().try_into().unwrap()
     }
 

@@ -15,6 +15,7 @@ mod malformed;
 mod message_channel;
 mod nodes;
 mod pair;
+mod reservations;
 mod scenarios;
 mod segments;
 mod startup;

@@ -6,7 +6,9 @@ use iec61158::hal::Instant;
 use iec61158::sim::lend;
 use iec61158::sim::type22::{Fate, LinePlan, Plant, StationPlan, Timing};
 use iec61158::type22::network::*;
-use iec61158::type22::wire::{Connection, ConnectionKind, Dlpdu, IdData, IdList, IpSettings};
+use iec61158::type22::wire::{
+    Connection, ConnectionKind, Details, Dlpdu, IdData, IdList, IpSettings,
+};
 use iec61158::type22::{Discard, Event, ImageError, PacketId};
 use std::net::Ipv4Addr;
 
@@ -329,4 +331,46 @@ fn a_buffer_that_could_be_too_short_gets_nothing() {
     assert!(device.poll_transmit(Instant::ZERO, &mut [0; 1471]).is_none());
     assert_eq!(device.counters().last_discard, Some(Discard::NoRoom));
     assert!(device.poll_transmit(Instant::ZERO, &mut [0; 1472]).is_some());
+}
+
+#[test]
+fn a_packet_that_is_withdrawn_is_refused_and_asked_for_again_only_at_the_retry_time() {
+    let mut pair = subscribed();
+    pair.devices[0].set_published(ONE, false).unwrap();
+    pair.run_for(ms(4));
+    assert_eq!(pair.devices[0].counters().refused, 0);
+    pair.run_for(ms(2));
+    assert_eq!((pair.devices[0].counters().refused, flowing(&pair)), (1, [false, true]));
+}
+
+#[test]
+fn a_publisher_without_ethernet_serves_only_udp() {
+    let mut pair = Pair::of(|side| {
+        let publications = lend([ONE, TWO].map(|id| Publication::new(id, ms(1))));
+        let tables = NetworkTables::default()
+            .with_publications(publications, lend([SubscriberSlot::EMPTY; 2]));
+        let plan = StationPlan::new(MESSAGES).produce(ONE, 4).produce(TWO, 4);
+        match side {
+            0 => device(0, NetworkConfig::new(LinePlan::address(0)), plan, tables),
+            _ => publisher_or_subscriber(1, 0),
+        }
+    });
+    pair.run_for(ms(1));
+    assert_eq!(pair.events[1], [Event::Subscribed(ONE), Event::SubscriptionRefused(TWO)]);
+}
+
+#[test]
+fn an_answer_to_a_scan_names_its_device_and_moves_only_its_own_hosts_stream() {
+    let mut pair = subscribed();
+    let answer = pair.log.iter().find_map(|(.., octets)| match Dlpdu::parse(octets) {
+        Ok(Dlpdu::ScanResponse(found)) => Some(found),
+        _ => None,
+    });
+    let mut found = answer.unwrap();
+    assert!(matches!(found.details, Details::V2(it) if it.line.address == LinePlan::address(1)));
+    found.mac = LinePlan::mac(9);
+    let octets = encode(&Dlpdu::ScanResponse(found));
+    _ = pair.devices[0].handle_dlpdu(pair.now, Endpoint::Udp(ELSEWHERE), &octets);
+    pair.run_for(ms(20));
+    assert_eq!(flowing(&pair), [true; 2]);
 }

@@ -238,3 +238,10 @@ fn a_new_configuration_waits_until_messages_have_been_taken() {
     assert_eq!(ring.master_mut().receive(at, &mut [0]), Ok(Some(1)));
     assert_eq!(ring.master_mut().set_active_configuration(&channels()), Ok(()));
 }
+
+#[test]
+fn a_new_configuration_waits_for_a_message_that_has_yet_to_leave() {
+    let mut ring = running(CONFIG, &channels());
+    ring.master_mut().send(Position(2), &[9]).unwrap();
+    assert_eq!(ring.master_mut().set_active_configuration(&channels()), Err(RingError::Busy));
+}

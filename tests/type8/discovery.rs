@@ -291,3 +291,18 @@ fn a_start_that_fails_on_a_ring_that_is_there_is_tried_again_after_the_retry_int
     ring.run_for(ms(20));
     assert_ne!(ring.master().counters(), before);
 }
+
+#[test]
+fn a_scan_names_a_branch_that_has_come_in_the_middle_of_the_ring() {
+    let mut ring = Ring::new(CONFIG, &on_levels([0, 1, 0])).unwrap();
+    ring.cut(Position(2));
+    until_online(&mut ring, 2);
+    ring.heal(Position(2));
+    events(&mut ring);
+    ring.master_mut().request_current_configuration(Interfaces::Open).unwrap();
+    ring.run_for(ms(200));
+    assert_eq!(
+        story(&mut ring),
+        ["the branch from device 1 to device 2 is not in the configuration"]
+    );
+}

@@ -290,3 +290,26 @@ fn a_missing_slave_is_looked_for_once_in_each_retry_interval_and_one_that_is_swi
         assert_eq!(ring.master().counters().id_cycles - before, id_cycles);
     }
 }
+
+#[test]
+fn whatever_is_plugged_in_after_a_wrong_slave_is_tried_at_once() {
+    let mut ring = running(CONFIG.with_retry_interval(ms(3_600_000)), &plant());
+    for code in [DeviceCode::from_word(0x0A31), plant()[5].code] {
+        ring.kill(Position(6));
+        ring.run_for(ms(50));
+        ring.replace(Position(6), code).unwrap();
+        ring.run_for(ms(100));
+    }
+    assert_eq!(ring.master().status().online, 9);
+}
+
+#[test]
+fn slaves_get_the_time_to_loop_a_break_back_whatever_the_error_limit() {
+    let config = Config::new(BitRate::Mbit2).with_return_margin(Duration::from_micros(100));
+    let config = config.with_pause(Duration::from_micros(20)).with_error_limit(8);
+    let mut ring = Ring::new(config, &on_levels([0, 1])).unwrap();
+    until_online(&mut ring, 2);
+    ring.cut(Position(2));
+    ring.run_for(ms(50));
+    assert_eq!((ring.master().status().online, ring.master().counters().ring_resets), (1, 0));
+}

@@ -1,6 +1,8 @@
 //! The length of a cycle in virtual time.
 
 use crate::rig::*;
+use iec61158::hal::Instant;
+use iec61158::hal::shift_ring::Telegrams;
 
 fn cycle(ring: &mut Ring) -> Duration {
     let start = ring.now();
@@ -32,4 +34,39 @@ fn a_set_cycle_time_is_kept_and_the_line_stays_alive_in_between() {
         assert_eq!(cycle(&mut ring), period);
     }
     assert!(positions(&plant()).all(|at| ring.slave(at).counters().silences == 0));
+}
+
+/// Polls a master that has one slave on a cable without delay. Gives whether a data cycle ran.
+fn poll(master: &mut Master<'_>, slave: &mut Slave<'_>, now: Instant) -> bool {
+    let (before, mut buffer) = (master.counters().data_cycles, [0; 64]);
+    master.handle_timeout(now);
+    slave.handle_timeout(now);
+    while let Some(telegrams) = master.poll_transmit(now, &mut buffer) {
+        let back = slave.handle_telegrams(now, Interface::Incoming, telegrams, &mut buffer);
+        if let Some((Interface::Incoming, signals, octets)) = back {
+            master.handle_telegrams(now, Telegrams::Data { signals, len: octets.len() }, octets);
+        }
+        while slave.poll_transmit().is_some() {}
+    }
+    master.counters().data_cycles != before
+}
+
+#[test]
+fn a_late_cycle_keeps_the_grid_unless_it_is_a_whole_period_late_and_news_do_not_wait_for_it() {
+    let mut slots = [master::Slot::new()];
+    let mut master = Master::new(CONFIG.with_cycle_time(ms(2)), &mut slots, &mut []).unwrap();
+    let mut slave = Slave::new(slave::Config::new(DeviceCode::from_word(0x0903)), None).unwrap();
+    let mut now = Instant::ZERO;
+    while master.counters().data_cycles < 3 {
+        now = now.max(master.poll_at().unwrap());
+        poll(&mut master, &mut slave, now);
+    }
+    for (late, next) in [(500, 1500), (2000, 2000), (3000, 2000)] {
+        now = master.poll_at().unwrap() + Duration::from_micros(late);
+        assert!(poll(&mut master, &mut slave, now));
+        assert_eq!(master.poll_at(), Some(now + Duration::from_micros(next)));
+    }
+    slave.set_value(Variable::ModuleError, Value::Flag(true)).unwrap();
+    now += ms(2);
+    assert!(poll(&mut master, &mut slave, now) && master.poll_at() < Some(now + ms(1)));
 }

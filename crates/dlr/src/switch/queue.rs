@@ -81,4 +81,12 @@ mod tests {
         }
         assert!(refused > 0);
     }
+
+    #[test]
+    fn the_room_of_a_frame_that_has_left_is_used_while_others_wait() {
+        let (mut queue, mut octets) = (Queue::EMPTY, [0; 100]);
+        assert!(queue.push(&mut octets, &[1; 48]) && queue.push(&mut octets, &[2; 48]));
+        queue.pop(48);
+        assert!(queue.push(&mut octets, &[3; 48]));
+    }
 }

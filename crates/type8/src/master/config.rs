@@ -101,7 +101,8 @@ impl Config {
     }
 
     /// How often a segment is tried again that was switched off for errors or for a wrong device:
-    /// 50 ms to 1 h, by default 1 s. One that fell silent rejoins as soon as it answers.
+    /// 50 ms to 1 h, by default 1 s. One that fell silent rejoins as soon as it answers, and is also
+    /// looked for at this interval.
     pub const fn with_retry_interval(mut self, time: Duration) -> Self {
         self.times[3] = time;
         self
