@@ -276,7 +276,8 @@ fn the_master_fails_a_cycle_only_for_a_damaged_telegram_within_it() {
 
 #[test]
 fn a_missing_slave_is_looked_for_once_in_each_retry_interval_and_one_that_is_switched_off_is_not() {
-    let changes: [(fn(&mut Ring), u32); 3] = [
+    type Change = fn(&mut Ring);
+    let changes: [(Change, u32); 3] = [
         (|_| {}, 0),
         (|ring| ring.cut(Position(3)), 5),
         (|ring| ring.master_mut().switch_off(Position(3)).unwrap(), 0),
