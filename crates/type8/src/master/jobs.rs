@@ -78,7 +78,6 @@ impl Master<'_> {
             self.table.nodes_mut().for_each(|node| node.flags -= Flags::BARRED);
             self.look = true;
         }
-        self.look |= now >= self.look_at;
         self.end_cycle(now, true);
     }
 
@@ -134,19 +133,13 @@ impl Master<'_> {
             self.finish();
         }
         if self.is_running() {
+            // A missing slave is looked for too. The news of its return are told only until some
+            // ID cycle has taken them, and that need not have been this master's.
             if self.retry_at == Instant::MAX
-                && self.table.count_before(usize::MAX, Flags::BARRED) != 0
+                && self.table.count_before(usize::MAX, Flags::BARRED | Flags::TOLD_MISSING) != 0
             {
                 self.retry_at = now + self.config.retry_interval();
             }
-            // A slave calls for attention only until some ID cycle has taken its news, and that
-            // need not have been this master's.
-            let lacks = |(_, node): (usize, &Node)| {
-                self.table.is_reached(node) && !node.is(Flags::ONLINE | Flags::SWITCHED_OFF)
-            };
-            let is_lacking = self.table.nodes().any(lacks);
-            self.look_at =
-                if is_lacking { now + self.config.retry_interval() } else { Instant::MAX };
             self.lay_out();
         }
         self.stall.fruitless = self.stall.fruitless.saturating_add(1);

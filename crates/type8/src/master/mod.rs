@@ -109,10 +109,8 @@ pub struct Master<'a> {
 
     /// The earliest that the ring is woken, or that the next data cycle starts.
     not_before: Instant,
-    /// When barred segments are tried again, or `Instant::MAX`.
+    /// When barred segments are tried again and missing ones looked for, or `Instant::MAX`.
     retry_at: Instant,
-    /// When to look for a missing slave of which there has been no news.
-    look_at: Instant,
     stall: Stall,
     config: Config,
     start_error: Option<RingError>,
@@ -155,7 +153,6 @@ impl<'a> Master<'a> {
             number: 0,
             not_before: Instant::ZERO,
             retry_at: Instant::MAX,
-            look_at: Instant::MAX,
             order: Order::NONE,
             joining: Some(Segment::FIRST),
             settled: false,
