@@ -125,3 +125,12 @@ fn a_pair_gives_each_controller_the_management_of_its_own_port() {
     assert_eq!([first.settings, second.settings], [vec![], vec![(Port::FIRST, disabled())]]);
     assert_eq!([first.groups, second.groups], [[(who(1).mac, true)]; 2]);
 }
+
+#[test]
+fn frames_left_unread_wake_it_at_once_even_while_one_is_held() {
+    let (mut switch, mut mac) = (soft_switch(2), PlainMac::new(2));
+    switch.attach(NOW, &mut mac).transmit(FIRST, &ordinary(1000)).unwrap();
+    mac.inbox.extend(vec![(Port::FIRST, plain(who(2).mac, who(7).mac, 0, 60)); 33]);
+    poll(&mut switch, NOW, &mut mac);
+    assert!(switch.poll_at().is_some_and(|at| at <= NOW));
+}

@@ -438,3 +438,11 @@ fn a_lease_is_not_renewed_from_an_address_that_is_still_being_probed() {
     plant.reply(&request, LEASED, &format!("{ACK} {NETWORK} {LEASE_1000} 3a04 00000001"));
     assert_eq!(rounded_seconds(plant.hear().at - request.at), 2);
 }
+
+#[test]
+fn another_setting_changes_without_costing_a_leased_address_its_sessions() {
+    let (Plant { mut bench, .. }, _) = Plant::leased(LEASE_1000);
+    let session = session(&mut bench, LEASED);
+    assert_eq!(bench.set(session, TCP_IP, 1, 6, &hex("0200 6869")), Ok(()));
+    assert_eq!(bench.get(session, TCP_IP, 1, 6), Ok(hex("0200 6869")));
+}

@@ -13,7 +13,7 @@ use iec61158::type22::line::LineDevice;
 use iec61158::type22::message::{MessageConfig, Peer};
 use iec61158::type22::network::*;
 use iec61158::type22::{DeviceAddress, Event, ImageError, PacketId, Priority};
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::rc::Rc;
 
@@ -227,21 +227,19 @@ fn routes_and_queues_are_checked() {
 
 #[test]
 fn a_relayed_frame_goes_onto_the_line_once() {
-    let mut plant = cells(1);
+    let (mut plant, copies) = (cells(1), Rc::new(Cell::new(0)));
     run_for(&mut plant, ms(120));
-    let (sections, to) =
-        (Rc::new(RefCell::new(Vec::new())), Peer::at(host(10), LinePlan::address(2)));
-    let seen = sections.clone();
+    let seen = copies.clone();
     plant.set_script(move |hop| {
-        if hop.from == FIRST_GATEWAY && hop.frame.windows(4).any(|octets| octets == [0xAB; 4]) {
-            seen.borrow_mut().push(hop.at);
-        }
+        let marks = hop.frame.windows(4).filter(|octets| *octets == [0xAB; 4]).count();
+        seen.set(seen.get() + if hop.from == FIRST_GATEWAY { marks } else { 0 });
         Fate::Arrives
     });
     let messenger = plant.device_mut(STATION).station_mut().messenger_mut();
+    let to = Peer::at(host(10), LinePlan::address(2));
     messenger.send(to, Priority::Low, &[1, 0xAB, 0xAB, 0xAB, 0xAB]).unwrap();
     run_for(&mut plant, ms(20));
-    assert_eq!(sections.borrow().len(), 1);
+    assert_eq!(copies.get(), 1);
 }
 
 #[test]

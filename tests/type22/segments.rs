@@ -139,3 +139,13 @@ fn a_service_is_acknowledged_if_it_asks_and_while_its_sender_still_waits() {
         assert_eq!(frames(&pair, 1).len(), acknowledgements);
     }
 }
+
+#[test]
+fn a_poll_long_after_its_time_fails_a_transfer() {
+    let mut pair = apart();
+    let id = pair.send(0, &[1, 2]);
+    pair.poll(0);
+    pair.now += ms(15);
+    pair.poll(0);
+    assert_eq!(pair.events[0], [Event::MessageFailed(id, Failure::Timeout)]);
+}

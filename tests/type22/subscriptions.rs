@@ -371,6 +371,7 @@ fn an_answer_to_a_scan_names_its_device_and_moves_only_its_own_hosts_stream() {
     found.mac = LinePlan::mac(9);
     let octets = encode(&Dlpdu::ScanResponse(found));
     _ = pair.devices[0].handle_dlpdu(pair.now, Endpoint::Udp(ELSEWHERE), &octets);
-    pair.run_for(ms(20));
+    pair.run_for(ms(4));
+    assert!(pair.log.iter().all(|(_, to, _)| *to != Endpoint::Ethernet(found.mac)));
     assert_eq!(flowing(&pair), [true; 2]);
 }

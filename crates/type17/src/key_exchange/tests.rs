@@ -143,3 +143,17 @@ fn only_a_new_key_brings_the_next_announcement_forward_to_a_sixteenth_of_the_int
         assert_eq!(keys.poll_at(), Some(Instant::from_micros(next)));
     }
 }
+
+#[test]
+fn a_pairs_key_follows_each_renewal_while_the_peers_stays() {
+    let (mut slots, pdu, at) = ([[KeySlot::EMPTY]; 2], pdu(KeySize::Bits256), Instant::from_secs);
+    let [here, there] = &mut slots;
+    let mut one = KeyExchange::new(CONFIG, [1; 32], here).unwrap();
+    let mut two = KeyExchange::new(CONFIG, [2; 32], there).unwrap();
+    tell(&mut two, 2, &mut one, at(0));
+    for renewed in [0, 16, 32] {
+        tell(&mut one, 1, &mut two, at(renewed));
+        let data = one.sign(at(renewed + 15), &pdu).unwrap();
+        assert!(two.verify(at(renewed + 15), &pdu, data), "at {renewed} s");
+    }
+}
