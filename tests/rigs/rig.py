@@ -217,8 +217,10 @@ class Rig:
 
     def record(self, interface: str) -> Recording:
         path = self.folder / f"{interface}.pcap"
+        # Each frame takes a slot of the largest size, so the default buffer holds only a few.
         process = self.start(
-            "tcpdump", "-Z", "root", "--immediate-mode", "-Ui", interface, "-w", path
+            *("tcpdump", "-Z", "root", "--immediate-mode", "--buffer-size", "131072"),
+            *("-Ui", interface, "-w", path),
         )
         process.expect("listening on")
         return Recording(process, path)
