@@ -56,5 +56,7 @@ pub mod type22;
 pub mod type8;
 
 mod indicator;
+#[cfg(any(feature = "devicenet", feature = "ethernet-ip", feature = "keeper"))]
+mod store_times;
 
 pub use indicator::{Indication, Indicator};

@@ -3,6 +3,7 @@
 
 use super::controller::{Arrival, Driver, Refused};
 use super::{Access, ConnectionSet, Controller, Event, Settings, Status, Switches};
+use crate::store_times::{STORE_LIMIT, STORE_STEP};
 use core::mem::{replace, take};
 use core::task::{Poll, ready};
 use iec61158_cip::devicenet::wire::Frame;
@@ -19,9 +20,6 @@ use iec61158_objects::devicenet::{BusError, Management, Restart};
 const BUDGET: usize = 8;
 /// The wait for a driver that has frames to send, in case it wakes nobody when they have left.
 const DRIVER_STEP: Duration = Duration::from_millis(10);
-const STORE_STEP: Duration = Duration::from_millis(1);
-/// A write that takes longer has failed.
-const STORE_LIMIT: Duration = Duration::from_secs(5);
 /// The wait for the last response before a restart to leave.
 const DRAIN_LIMIT: Duration = Duration::from_millis(500);
 

@@ -5,6 +5,7 @@ use super::config::Lent;
 use super::discovery::Discovery;
 use super::{AdapterStorage, Config, Event, Status, Transport};
 use crate::Indication;
+use crate::store_times::{STORE_LIMIT, STORE_STEP};
 use core::mem::MaybeUninit;
 use core::net::Ipv4Addr;
 use core::task::{Poll, ready};
@@ -23,9 +24,6 @@ use iec61158_objects::ethernet::{Checked, Interface, Load, Management};
 const BUDGET: usize = 4;
 /// The same for all clients together while I/O runs, which must not wait for them.
 const BUDGET_BESIDE_IO: usize = 1;
-const STORE_STEP: Duration = Duration::from_millis(1);
-/// A write that takes longer has failed.
-const STORE_LIMIT: Duration = Duration::from_secs(5);
 /// The wait for a client to acknowledge a reply that may be the last to reach it.
 const DRAIN_LIMIT: Duration = Duration::from_millis(500);
 

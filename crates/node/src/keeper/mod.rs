@@ -10,13 +10,14 @@ pub use lights::ChannelIndicators;
 pub use mailbox::{Mailbox, NoReply, Target};
 
 use crate::Indication;
+use crate::store_times::STORE_STEP;
 use crate::type2::{Application, Node};
 use core::task::{Poll, ready};
 use iec61158_cip::{Faults, Objects, Reset, Router, Status};
 use iec61158_core::{ConfigError, count};
+use iec61158_hal::Instant;
 use iec61158_hal::store::{Store, StoreError};
 use iec61158_hal::token_bus::TokenBusPhy;
-use iec61158_hal::{Duration, Instant};
 use iec61158_objects::type2::{ChannelLight, Connections, Context, Management};
 use iec61158_type2::wire::Ucmm;
 use iec61158_type2::{Attachment, SendError, Service};
@@ -24,8 +25,6 @@ use link::{Check, Dispatcher, Observer};
 use mailbox::Post;
 use timed_store::TimedStore;
 
-/// How often an unfinished write is taken further.
-const STORE_STEP: Duration = Duration::from_millis(1);
 /// NUTs that the reply to a reset gets to leave in.
 const RESET_GRACE: u32 = 4;
 
