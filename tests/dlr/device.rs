@@ -3,7 +3,8 @@
 use crate::support::{SUPERVISOR, ms};
 use crate::switch::soft_switch;
 use iec61158::cip::{ClassId, Identity, Status};
-use iec61158::core::ConfigError;
+use iec61158::core::record::Format;
+use iec61158::core::{ConfigError, Writer};
 use iec61158::dlr::switch::SoftSwitch;
 use iec61158::dlr::wire::Participant;
 use iec61158::dlr::{
@@ -424,4 +425,18 @@ fn two_pairs_are_two_instances_whose_ports_move_only_while_they_are_off() {
     let rebooted = boot([[0, 1], [2, 3]]).unwrap();
     let ports = |ring: &Ring<'_>| ring.node().ports().map(|port| port.unwrap().index());
     assert!(rebooted.device.rings().iter().map(ports).eq([[0, 1], [3, 2]]));
+
+    // A larger device's record has the second pair turned off, on ports 3 and 8.
+    let (format, buffer) = (Format { key: RECORD, version: 1 }, &mut [0; 80]);
+    let body =
+        |out: &mut Writer<'_>| _ = out.bytes(&[1, 1, 2]).zeros(23).bytes(&[0, 3, 8]).zeros(23);
+    site.board(1).store.set_record(RECORD, format.seal(buffer, body).unwrap());
+    *site.board(1) = boot([[0, 1], [2, 3]]).unwrap();
+    site.bench.run(ms(3000));
+    let session = site.bench.open_session(ip(1)).unwrap();
+    for (attribute, value, expected) in
+        [(19, &[1][..], Err(CONFLICT)), (18, &[4, 0], Ok(())), (19, &[1], Ok(()))]
+    {
+        assert_eq!(site.bench.set(session, ClassId::DLR, 2, attribute, value), expected);
+    }
 }

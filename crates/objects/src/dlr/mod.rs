@@ -72,13 +72,10 @@ impl<'s, 'a, R: BorrowMut<RingNode<'a>>> Dlr<'s, R> {
     /// 7.9.4.19.
     fn set_enabled(&mut self, instance: InstanceId, value: &[u8]) -> Result<(), Status> {
         let enabled = whole(value, read_bool)?;
-        let wanted = ports_of(self.node(instance)?);
-        let shares = |(place, other): (usize, &RingNode<'a>)| {
-            let in_use = place != index(instance) && other.status().enabled;
-            in_use && !ports_of(other).intersection(wanted).is_empty()
-        };
-        let taken = self.rings.iter().map(R::borrow).enumerate().any(shares);
-        Status::OBJECT_STATE_CONFLICT.unless(!(enabled && taken))?;
+        // A ring that is off may have any ports, as from the record of a larger device.
+        let runs = |place, node: &RingNode<'_>| place == index(instance) || node.status().enabled;
+        let fits = !enabled || have_own_ports(self.rings, self.settings.port_count, runs);
+        Status::OBJECT_STATE_CONFLICT.unless(fits)?;
         self.node_mut(instance)?.set_enabled(enabled).map_err(refusal)
     }
 
@@ -235,8 +232,20 @@ fn index(instance: InstanceId) -> usize {
     instance.0.wrapping_sub(1) as usize
 }
 
-fn ports_of(node: &RingNode<'_>) -> PortSet {
-    node.uplinks().union(node.ports().into_iter().flatten().collect())
+/// Whether the ports and uplinks of each ring that `runs` exist, and belong to no other such ring.
+fn have_own_ports<'a, R: BorrowMut<RingNode<'a>>>(
+    rings: &[R],
+    port_count: u8,
+    runs: impl Fn(usize, &RingNode<'_>) -> bool,
+) -> bool {
+    let mut free: PortSet = (0..port_count).map(Port::new).collect();
+    let nodes = rings.iter().map(R::borrow).enumerate();
+    nodes.filter(|&(place, node)| runs(place, node)).all(|(_, node)| {
+        let ports = node.uplinks().union(node.ports().into_iter().flatten().collect());
+        let available = ports.difference(free).is_empty();
+        free = free.difference(ports);
+        available
+    })
 }
 
 fn refusal(error: CommandError) -> Status {

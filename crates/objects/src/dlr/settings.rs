@@ -3,7 +3,7 @@
 //! Label: our own coding. Record 0x0047 holds for each instance in turn a BOOL for enabled, two
 //! USINTs that number its ports from 1, and attributes 4 and 13 as on the wire.
 
-use super::ports_of;
+use super::have_own_ports;
 use crate::persistent::{Persistent, Stored};
 use core::borrow::BorrowMut;
 use core::task::{Poll, ready};
@@ -12,7 +12,6 @@ use iec61158_core::record::{Format, RecordError};
 use iec61158_core::{ConfigError, DecodeError, Reader, Writer, log};
 use iec61158_dlr::{GatewayConfig, RingNode, SupervisorConfig};
 use iec61158_hal::store::{RecordKey, Store, StoreError};
-use iec61158_hal::switch::PortSet;
 use iec61158_hal::{Duration, Instant, Port};
 
 /// The most pairs of ring ports in one DLR object.
@@ -169,8 +168,12 @@ impl Settings {
         store: &mut dyn Store,
     ) -> Result<Self, ConfigError> {
         ConfigError::unless((1..=MAX_RINGS).contains(&rings.len()), "rings", "must be 1 to 4")?;
-        let sound = have_own_ports(rings, port_count);
-        ConfigError::unless(sound, "ring ports and uplinks", "must exist, and belong to one ring")?;
+        let fit = |rings: &[R]| have_own_ports(rings, port_count, |_, node| node.status().enabled);
+        ConfigError::unless(
+            fit(rings),
+            "ring ports and uplinks",
+            "must exist, and belong to one ring",
+        )?;
         let (record, defaults) = (Persistent::load(store), Record::of(rings));
         let mut settings = Self {
             record,
@@ -180,7 +183,7 @@ impl Settings {
             save_at: None,
             save_error: None,
         };
-        if !settings.apply(Instant::ZERO, rings) || !have_own_ports(rings, port_count) {
+        if !settings.apply(Instant::ZERO, rings) || !fit(rings) {
             // The record is whole, but is for another device.
             settings.record.fault = Some(DecodeError::invalid("DLR settings", 0_u8).into());
             settings.record.wipe();
@@ -272,13 +275,4 @@ impl Settings {
 
 fn mark_saved<'a, R: BorrowMut<RingNode<'a>>>(rings: &mut [R]) {
     rings.iter_mut().for_each(|ring| ring.borrow_mut().mark_saved());
-}
-
-fn have_own_ports<'a, R: BorrowMut<RingNode<'a>>>(rings: &[R], port_count: u8) -> bool {
-    let mut free: PortSet = (0..port_count).map(Port::new).collect();
-    rings.iter().map(R::borrow).filter(|node| node.status().enabled).map(ports_of).all(|ports| {
-        let available = ports.difference(free).is_empty();
-        free = free.difference(ports);
-        available
-    })
 }
