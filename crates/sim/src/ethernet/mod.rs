@@ -109,6 +109,7 @@ impl Ethernet {
     /// Appends the stations that a frame or a change of link has reached since the last call, so
     /// that a large network need not poll the others. Stations and switches are numbered together
     /// from 0, in the order in which they were added.
+    #[cfg(feature = "dlr")]
     pub(crate) fn take_interrupted(&self, numbers: &mut Vec<usize>) {
         self.0.borrow_mut().take_flagged(numbers);
     }

@@ -171,6 +171,7 @@ impl Wiring {
     }
 
     /// Moves into `units` those that have had a frame or a change of link since the last call.
+    #[cfg(feature = "dlr")]
     pub(super) fn take_flagged(&mut self, units: &mut Vec<usize>) {
         for unit in self.flagged.drain(..) {
             self.units[unit].flagged = false;
