@@ -45,6 +45,18 @@ fn new_settings_silence_it_for_two_timeouts_and_the_same_ones_do_not() {
 }
 
 #[test]
+fn its_own_silence_is_not_taken_for_a_break() {
+    let mut bench = Bench::whole_ring();
+    bench.circle(2);
+    bench.node.configure_supervisor(bench.now, SUPERVISOR.with_precedence(1)).unwrap();
+    for _ in 0..39 {
+        bench.wait(us(100));
+        assert_eq!(bench.node.switch_plan().blocked(), PortSet::of(TWO));
+        assert_eq!(bench.types_sent(), []);
+    }
+}
+
+#[test]
 fn a_break_while_it_is_silent_unblocks_its_port_unless_the_faults_are_rapid() {
     for (faults, blocked) in [(0, PortSet::EMPTY), (5, PortSet::of(TWO))] {
         let mut bench = Bench::whole_ring();

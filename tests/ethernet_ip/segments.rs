@@ -109,6 +109,30 @@ fn a_reset_far_from_a_second_handshake_is_harmless() {
 }
 
 #[test]
+fn a_second_handshake_does_not_inherit_the_window_of_one_that_was_reset() {
+    for mut caller in [Callee::Device, Callee::Server].map(Caller::new) {
+        caller.send(&[(1_000_000, SYN, 0)], 1000);
+        caller.send(&[(1_000_001, RST, 0), (1000, SYN, 0), (500_000, RST, 0)], 1000);
+        assert_eq!(caller.ours, 1001);
+    }
+}
+
+/// Otherwise a connection would fall deaf after 256 MiB.
+#[test]
+fn how_far_a_segment_may_lie_is_measured_from_the_latest_data() {
+    for callee in [Callee::Device, Callee::Server] {
+        for (distance, answered) in [((1 << 28) - 1, true), (1 << 28, false)] {
+            let mut caller = Caller::new(callee);
+            caller.send(&[(1000, SYN, 0)], 1000);
+            caller.send(&[(1001, ACK, 2), (1003, ACK, 2)], 1000);
+            assert_eq!(std::mem::replace(&mut caller.ours, 1), 1005);
+            caller.send(&[(1003 + distance, ACK, 0)], 1000);
+            assert_eq!(caller.ours == 1005, answered);
+        }
+    }
+}
+
+#[test]
 fn a_segment_far_from_a_fin_that_overfills_the_window_is_harmless() {
     for mut caller in [Callee::Device, Callee::Server].map(Caller::new) {
         caller.send(&[(1000, SYN, 0)], 1000);

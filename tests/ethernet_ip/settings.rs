@@ -137,6 +137,14 @@ fn a_record_from_a_later_release_is_kept_until_a_factory_reset() {
 }
 
 #[test]
+fn a_reset_begins_as_soon_as_the_client_has_acknowledged_the_reply() {
+    let (mut bench, session) = online();
+    assert_eq!(bench.request(session, &[5, 2, 0x20, 1, 0x24, 1, 0]), Ok(vec![]));
+    bench.run(millis(50));
+    assert!(bench.station.events.iter().any(|&(_, it)| it == Event::Reset(Reset::PowerCycle)));
+}
+
+#[test]
 fn a_reset_is_answered_first_and_only_type_1_forgets_the_settings() {
     let (mut bench, mut session) = online();
     assert_eq!(bench.set(session, TCP_IP, 1, 6, NAME), Ok(()));

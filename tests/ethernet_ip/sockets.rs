@@ -10,6 +10,7 @@ use iec61158::net::stack::SocketRoom;
 use iec61158::sim::ethernet::Station;
 use iec61158::sim::ethernet_ip::Session;
 use iec61158::sim::lend;
+use std::collections::BTreeSet;
 use std::net::{Ipv4Addr, SocketAddrV4};
 
 const PC: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 1);
@@ -212,4 +213,16 @@ fn a_reset_ends_the_applications_connections_and_leaves_its_listeners() {
     assert!(!bench.host.is_established(client));
     let states = [first, second].map(|it| with(&mut bench, it, |it: &mut tcp::Socket| it.state()));
     assert_eq!(states, [tcp::State::Closed, tcp::State::Listen]);
+}
+
+#[test]
+fn the_applications_segments_do_not_get_the_code_point_of_explicit_messages() {
+    let (mut bench, session) = with_room();
+    web_server(&mut bench);
+    let tap = Tap::new(&bench);
+    bench.host.connect(WEB).unwrap();
+    bench.get(session, ClassId::IDENTITY, 1, 7).unwrap();
+    let segments = tap.sent().into_iter().filter(|(_, frame)| frame[12..14] == [8, 0]);
+    let marks = segments.map(|(_, it)| (u16::from_be_bytes([it[34], it[35]]), it[15] >> 2));
+    assert_eq!(marks.collect::<BTreeSet<_>>(), [(80, 0), (44818, 27)].into());
 }

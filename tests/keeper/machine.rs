@@ -19,7 +19,10 @@ struct Bench {
 
 impl Bench {
     fn in_state(state: State) -> Self {
-        let table = *plan().schedule().unwrap().table();
+        Self::with_table(*plan().schedule().unwrap().table(), state)
+    }
+
+    fn with_table(table: Table, state: State) -> Self {
         let own = table.config();
         let keeper = Keeper::new(lend([table, Table::EMPTY]));
         let mut it = Self { keeper, own, link: own.parameters, cycle: 0 };
@@ -385,4 +388,18 @@ fn attaching_anew_drops_an_open_change_even_if_leaving_was_never_told() {
     bench.keeper.handle_attachment(Attachment::Attached, Some(id(5)));
     assert_eq!((bench.state(), bench.keeper.status().holder), (TuiWait, None));
     assert!(bench.keeper.change_complete(1).is_err());
+}
+
+#[test]
+fn it_announces_only_the_channels_of_its_table() {
+    let table = *plan().with_redundancy(false).schedule().unwrap().table();
+    let mut bench = Bench::with_table(table, Active);
+    bench.link = LinkParameters::DEFAULT;
+    let flags = bench.nuts(8).into_iter().filter_map(|(_, sent)| match sent {
+        Transmit::Tui(Tui { flags, .. }) | Transmit::Parameters(LinkConfig { flags, .. }) => {
+            Some(flags & (TuiFlags::CHANNEL_A | TuiFlags::CHANNEL_B))
+        }
+        _ => None,
+    });
+    assert_eq!(flags.collect::<Vec<_>>(), [TuiFlags::CHANNEL_A; 5]);
 }

@@ -13,6 +13,7 @@ mod endurance;
 mod keys;
 mod long_runs;
 mod networks;
+mod probes;
 mod receiver;
 mod redundancy;
 mod restarts;

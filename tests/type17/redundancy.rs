@@ -122,6 +122,7 @@ fn the_users_diagnosis_and_the_links_choose_the_channel() {
     assert_eq!(used(&set(Channel::A, Inconsistent)), [Channel::B]);
     assert_eq!(used(&set(Channel::B, Consistent)), [Channel::B]);
     assert_eq!(used(&set(Channel::B, Inconsistent)), [Channel::B], "it was the last to work");
+    assert_eq!(used(&set(Channel::A, Inconsistent)), [Channel::B]);
     assert_eq!(used(&set(Channel::A, Consistent)), [Channel::A]);
     assert_eq!(
         used(&|it| it.handle_link(Instant::ZERO, Channel::A, LinkState::Down)),
@@ -205,6 +206,16 @@ fn an_absent_end_node_is_reported_and_does_not_stall_its_partner() {
             || unit.confirm != Some(Ok(()))));
         assert_eq!(net.at(0).status().free_send_blocks, 160);
     }
+}
+
+#[test]
+fn what_a_busy_end_node_is_spared_is_reported_as_busy() {
+    let mut net = redundant(None);
+    net.ends[2].reading = false;
+    stream(&mut net, Service::Ass, 400);
+    net.settle();
+    let failures: Vec<_> = net.units.iter().filter_map(|unit| unit.outcomes[1]?.err()).collect();
+    assert!(failures.len() > 100 && failures.iter().all(|&it| it == Failure::Busy), "{failures:?}");
 }
 
 #[test]

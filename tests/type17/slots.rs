@@ -61,3 +61,14 @@ fn a_second_dlpdu_goes_in_the_same_slot_only_if_it_fits_whatever_the_clock_does_
         assert_eq!(net.got(1).len(), delivered);
     }
 }
+
+#[test]
+fn a_network_time_that_was_read_earlier_is_carried_forward() {
+    let mut net = Net::new([0, 1].map(|index| with_room(index, 6000).unwrap()));
+    let read_at = net.now;
+    net.run(ms(10));
+    net.send(0, request(Service::Uus, 1), 256);
+    net.at(0).set_network_time(read_at, ms(15));
+    net.run(ms(100));
+    assert_eq!(net.take_log()[0].sent, read_at + ms(15));
+}

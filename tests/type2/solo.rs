@@ -35,7 +35,7 @@ pub(crate) fn buffers() -> Buffers<'static> {
 pub(crate) trait Node {
     fn hear(&mut self, burst: Burst, octets: &[u8]) -> Vec<Vec<u8>>;
     fn speak(&mut self, now: Instant) -> Option<(Transmission, Vec<u8>)>;
-    fn sent(&mut self, end: Instant);
+    fn sent(&mut self, end: Instant, outcome: Outcome);
     fn wakes_at(&self) -> Option<Instant>;
     fn events(&mut self) -> Vec<Event>;
 }
@@ -56,8 +56,8 @@ macro_rules! node {
                 Some((when, octets.into()))
             }
 
-            fn sent(&mut self, end: Instant) {
-                self.handle_sent(end, Outcome::Complete { end });
+            fn sent(&mut self, end: Instant, outcome: Outcome) {
+                self.handle_sent(end, outcome);
             }
 
             fn wakes_at(&self) -> Option<Instant> {
@@ -79,11 +79,19 @@ pub(crate) struct Solo<N> {
     pub(crate) events: Vec<Event>,
     /// Where it hears the others.
     pub(crate) channels: Channels,
+    /// Whether its PHY aborts every DLPDU.
+    pub(crate) aborts: bool,
 }
 
 impl<N: Node> Solo<N> {
     pub(crate) fn new(node: N) -> Self {
-        Self { node, tone: Instant::ZERO, events: Vec::new(), channels: Channels::REDUNDANT }
+        Self {
+            node,
+            tone: Instant::ZERO,
+            events: Vec::new(),
+            channels: Channels::REDUNDANT,
+            aborts: false,
+        }
     }
 
     pub(crate) fn at(&self, nanos: u64) -> Instant {
@@ -96,7 +104,10 @@ impl<N: Node> Solo<N> {
             self.events.extend(self.node.events());
             let now = self.node.wakes_at().filter(|&at| at <= self.at(limit))?;
             if let Some((when, octets)) = self.node.speak(now) {
-                self.node.sent(when.start + time_on_medium(octets.len()));
+                let end = when.start + time_on_medium(octets.len());
+                let outcome =
+                    if self.aborts { Outcome::Aborted { end } } else { Outcome::Complete { end } };
+                self.node.sent(end, outcome);
                 return Some(((when.start - self.tone).as_nanos(), octets));
             }
         }

@@ -42,9 +42,11 @@ fn a_damaged_dlpdu_ends_the_slot_that_it_began_in_or_puts_the_first_off() {
 
 #[test]
 fn a_damaged_dlpdu_is_a_collision_only_in_the_nodes_own_slot() {
-    for (start, collisions) in [(slot(4), 0), (slot(5), 1), (slot(6), 0)] {
-        let work = |bench: &mut Bench| _ = bench.hear([start + START, 400_000], DAMAGED);
-        assert_eq!(count(Anomaly::Collision, work), collisions);
+    // Slot 95 would be the node's too, but lies in the guardband.
+    for (number, collisions) in [(4, 0), (5, 1), (6, 0), (74, 1), (95, 0)] {
+        let span = [slot(number) + START, slot(number + 1)];
+        let work = |bench: &mut Bench| _ = bench.hear(span, DAMAGED);
+        assert_eq!(count(Anomaly::Collision, work), collisions, "slot {number}");
     }
 }
 
@@ -119,6 +121,62 @@ fn a_moderator_dlpdu_before_the_guardband_is_out_of_turn_and_may_bring_a_change_
     let (status, counters) = (bench.node.status(), bench.node.counters());
     assert_eq!((status.parameters, status.access), (changed, Access::Member));
     assert_eq!((counters.of(Anomaly::Rogue), counters.of(Anomaly::Nonconcurrence)), (0, 1));
+}
+
+#[test]
+fn an_early_moderator_dlpdu_that_is_still_counting_brings_no_change() {
+    let mut bench = member();
+    bench.node.set_pending(Some(id(5)), LinkParameters { umax: 30, ..PARAMETERS }).unwrap();
+    bench.node.start_countdown(8).unwrap();
+    (1..8).rev().for_each(|t_minus| _ = bench.end_nut(Some(Moderator { t_minus, ..MODERATOR })));
+    let early = broadcast(1, Message::Moderator(Moderator { t_minus: 1, ..MODERATOR }));
+    bench.hear([4_300_000, 4_340_000], &early);
+    let status = bench.node.status();
+    assert_eq!((status.parameters, status.access), (PARAMETERS, Access::Member));
+}
+
+#[test]
+fn a_moderator_that_hears_one_with_other_parameters_first_keeps_its_own_dlpdu_back() {
+    let mut bench = member();
+    let moderates =
+        |_: &u32| (bench.end_nut(None), bench.node.status().access).1 == Access::Moderator;
+    (0..999).find(moderates).unwrap();
+    let other = Moderator { parameters: LinkParameters { umax: 30, ..PARAMETERS }, ..MODERATOR };
+    bench.run_to(4_505_000);
+    bench.hear([4_505_000, 4_545_000], &broadcast(1, Message::Moderator(other)));
+    assert_eq!((bench.end_nut(None), bench.node.counters().of(Anomaly::LatePoll)), (vec![], 0));
+}
+
+#[test]
+fn a_node_is_told_as_the_moderator_only_once_its_moderator_dlpdu_has_left_whole() {
+    for aborts in [false, true] {
+        let mut bench = Solo { aborts, ..member() };
+        (0..6).for_each(|_| _ = bench.end_nut(None));
+        assert_eq!(bench.events.contains(&Event::Moderator(id(5))), !aborts);
+    }
+}
+
+#[test]
+fn a_node_whose_slot_never_comes_joins_soon_only_if_that_slot_is_scheduled() {
+    for (smax, access) in [(5, Access::Member), (4, Access::DuplicateCheck)] {
+        let (mut bench, parameters) = (Solo::new(offline()), LinkParameters { smax, ..PARAMETERS });
+        bench.node.set_current(Some(id(5)), parameters).unwrap();
+        bench.node.set_online(Instant::ZERO, true);
+        for _ in 0..20 {
+            bench.hear([slot(0) + START, 4_380_000], DAMAGED);
+            bench.end_nut(Some(Moderator { parameters, ..MODERATOR }));
+        }
+        assert_eq!(bench.node.status().access, access, "SMAX {smax}");
+    }
+}
+
+#[test]
+fn a_dlpdu_that_ends_before_the_first_slot_is_out_of_turn_and_takes_none() {
+    let out_of_turn = count(Anomaly::Nonconcurrence, |bench| {
+        bench.hear([1_000, 19_000], &dlpdu(2, &[]));
+        assert_eq!(bench.next_start(), slot(5) + START);
+    });
+    assert_eq!(out_of_turn, 1);
 }
 
 #[test]
@@ -205,6 +263,53 @@ fn of_two_damaged_copies_the_one_that_ends_later_counts() {
         bench.burst(Channels::B, [slot(2) + START, ends[1]], DAMAGED);
         assert_eq!(bench.next_start(), 310_000 + START);
     }
+}
+
+#[test]
+fn noise_on_one_channel_does_not_lengthen_a_damaged_dlpdu_on_the_other() {
+    let mut bench = member();
+    bench.burst(Channels::A, [slot(2) + START, 200_000], DAMAGED);
+    bench.burst(Channels::B, [slot(2) + START, 230_000], &[]);
+    assert_eq!(bench.next_start(), 300_000 + START);
+}
+
+fn channel_errors(bench: &Bench) -> [u32; 2] {
+    let counters = bench.node.counters();
+    [counters.channel_a_errors, counters.channel_b_errors]
+}
+
+#[test]
+fn noise_in_place_of_a_copy_is_that_channels_error_at_once() {
+    let (mut bench, span) = (member(), [slot(2) + START, 200_000]);
+    bench.burst(Channels::A, span, &dlpdu(2, &[]));
+    bench.burst(Channels::B, span, &[]);
+    assert_eq!((channel_errors(&bench), bench.node.status().redundancy_warning), ([0, 1], true));
+}
+
+#[test]
+fn earlier_noise_does_not_stand_for_the_missing_copy_of_a_later_dlpdu() {
+    let mut bench = member();
+    bench.burst(Channels::B, [slot(0) + START, slot(1)], &[]);
+    bench.burst(Channels::A, [slot(2) + START, 200_000], &dlpdu(2, &[]));
+    bench.end_nut(Some(MODERATOR));
+    assert_eq!(channel_errors(&bench), [0, 2]);
+}
+
+#[test]
+fn a_channel_that_is_given_up_is_not_blamed_for_the_copy_that_it_still_owed() {
+    let mut bench = member();
+    bench.burst(Channels::A, [slot(2) + START, 200_000], &dlpdu(2, &[]));
+    bench.node.use_channels(Channels::A);
+    assert_eq!(channel_errors(&bench), [0, 0]);
+}
+
+#[test]
+fn a_good_copy_makes_up_for_a_damaged_one_when_the_channels_have_changed_between() {
+    let (mut bench, span) = (member(), [slot(2) + START, 200_000]);
+    bench.node.filter().enable_fixed(Service::UCMM);
+    bench.burst(Channels::A, span, DAMAGED);
+    bench.node.use_channels(Channels::B);
+    assert_eq!(bench.burst(Channels::B, span, &dlpdu(2, &[ucmm(5, b"whole")])), [b"whole"]);
 }
 
 #[test]

@@ -160,6 +160,16 @@ fn a_joining_node_listens_in_some_of_its_spare_slots() {
 }
 
 #[test]
+fn an_im_alive_that_is_aborted_does_not_count_towards_joining() {
+    let mut bench = in_state(Attachment::ImAlive);
+    for (aborts, state) in [(true, Attachment::ImAlive), (false, Attachment::Attached)] {
+        bench.aborts = aborts;
+        (0..40).for_each(|_| _ = bench.said_in_nut());
+        assert_eq!(bench.node.status().attachment, state);
+    }
+}
+
+#[test]
 fn a_ping_is_answered_only_if_it_came_to_a_node_on_the_link() {
     for (state, replies) in [(Attachment::CheckForModerator, 0), (Attachment::Attached, 1)] {
         let mut bench = in_state(state);

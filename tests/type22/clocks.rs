@@ -4,7 +4,8 @@ use crate::pair::Pair;
 use crate::support::*;
 use iec61158::hal::{Duration, Instant};
 use iec61158::sim::type22::{Fate, Forwarding, LinePlan, Plant, Timing};
-use iec61158::type22::line::MasterClock;
+use iec61158::type22::line::{MasterClock, RootDevice};
+use iec61158::type22::wire::Dlpdu;
 use iec61158::type22::{Event, SignalError, SyncId, SystemTime};
 
 /// A line whose clocks start seconds apart and are by turns 100 ppm fast and slow.
@@ -72,11 +73,7 @@ fn version_1_names_the_master_clock() {
     let config =
         plan.with_master_clock(MasterClock::FirstDevice).root_config().with_configuration_v1();
     let root = plant.add(move || {
-        iec61158::type22::line::RootDevice::new(
-            config,
-            plan.station(0).build(LinePlan::mac(0))?,
-            plan.members(),
-        )
+        RootDevice::new(config, plan.station(0).build(LinePlan::mac(0))?, plan.members())
     });
     plan.add_ordinary_devices(&mut plant, root.unwrap()).unwrap();
     plant.set_clock(1, ms(5000), 0);
@@ -97,6 +94,28 @@ fn cycles_lost_or_damaged_during_the_measurement_do_not_spoil_it() {
     plant.set_impairments(impairments);
     synchronize(&mut plant, ms(1000));
     assert!(spread(&mut plant, ms(100)) < 100 && counters(&plant, 0).lost_cycles > 1000);
+}
+
+#[test]
+fn a_request_of_the_measurement_that_fails_only_delays_it() {
+    let plan = LinePlan::new(2).with_master_clock(MasterClock::Root);
+    for spared in 0..12 {
+        let (mut plant, mut busy_frames) = (drifting(plan), 0);
+        plant.set_script(move |hop| match dlpdu_of(&hop) {
+            Some(Dlpdu::MessageLine(line)) if hop.from == 0 && line.transfers.count() > 0 => {
+                busy_frames += 1;
+                // More than all the attempts of one request.
+                if (spared..spared + 12).contains(&busy_frames) {
+                    Fate::Lost
+                } else {
+                    Fate::Arrives
+                }
+            }
+            _ => Fate::Arrives,
+        });
+        synchronize(&mut plant, ms(200));
+        assert!(spread(&mut plant, ms(1)) < 1000, "after {spared} frames");
+    }
 }
 
 #[test]
@@ -122,6 +141,34 @@ fn a_longer_cable_is_noticed_and_measured_again() {
         plant.device(0).root().unwrap().status().clocks_configured
             && spread(&mut plant, ms(10)) < 100
     );
+}
+
+#[test]
+fn clocks_are_steered_again_after_a_second_measurement_on_a_line_that_stays_up() {
+    let plan = LinePlan::new(4).with_cycle(us(125)).with_master_clock(MasterClock::Root);
+    let mut plant = drifting(plan);
+    synchronize(&mut plant, ms(100));
+    watch(&mut plant, ms(5));
+    plant.set_script(|hop| if hop.from + hop.to == 5 { Fate::Late(us(5)) } else { Fate::Arrives });
+    let events = watch(&mut plant, ms(50));
+    assert!(events.iter().any(|&(.., event)| event == Event::DelayChanged));
+    assert_eq!(counters(&plant, 0).lost_cycles, 0);
+    let (local, later) = (plant.local_time(0), SystemTime::from_nanos(1 << 60));
+    plant.device_mut(0).station_mut().clock_mut().handle_reference(local, later);
+    run_for(&mut plant, ms(50));
+    assert!(spread(&mut plant, ms(1)) < 1000);
+}
+
+#[test]
+fn the_root_device_waits_for_the_longest_measurement() {
+    let (plan, mut plant) = (LinePlan::new(2), Plant::new(1, Timing::default()));
+    let config =
+        plan.with_master_clock(MasterClock::Root).root_config().with_measurement_cycles(255);
+    let root = plant.add(move || {
+        RootDevice::new(config, plan.station(0).build(LinePlan::mac(0))?, plan.members())
+    });
+    plan.add_ordinary_devices(&mut plant, root.unwrap()).unwrap();
+    assert!(synchronize(&mut plant, ms(500)) > plan.cycle() * 255);
 }
 
 #[test]

@@ -155,6 +155,30 @@ fn without_a_master_clock_nobody_is_told_to_use_the_time() {
 }
 
 #[test]
+fn a_device_takes_the_time_only_from_a_frame_with_both_control_bits() {
+    for cleared in [LineControl::empty(), LineControl::SYNCHRONIZED, LineControl::USE_TIME] {
+        let plan = LinePlan::new(1).with_master_clock(MasterClock::Root);
+        let (root, device) = (plan.root().unwrap(), plan.ordinary(1).unwrap());
+        let mut line = Line { root, device, now: Instant::ZERO, configuration: None };
+        for _ in 0..1000 {
+            for mut sent in line.next_frames() {
+                if let Ok(Dlpdu::MessageLine(mut message)) = Dlpdu::parse(&sent[14..]) {
+                    message.control -= cleared;
+                    sent = frame(DEVICE, ROOT, &encode(&Dlpdu::MessageLine(message)));
+                }
+                let verdict = line.device.handle_frame(line.now, Arrival::new(None), &mut sent);
+                let forwarded = (verdict == Verdict::Forward).then_some(sent);
+                for back in forwarded.into_iter().chain(take(&mut line.device, line.now)) {
+                    _ = give(&mut line.root, line.now, &back);
+                }
+            }
+        }
+        assert!(line.root.status().clocks_configured);
+        assert_eq!(line.device.station().clock().is_synchronized(), cleared.is_empty());
+    }
+}
+
+#[test]
 fn a_wrong_device_is_asked_no_more_often_than_a_silent_one() {
     let plan = LinePlan::new(1);
     let members = lend([Member::new(DEVICE, LinePlan::address(1)).with_product(5, 6)]);

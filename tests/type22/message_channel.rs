@@ -235,3 +235,26 @@ fn a_message_carries_on_after_the_line_has_been_set_up_again() {
         message(1, 2000)
     );
 }
+
+#[test]
+fn an_acknowledgement_and_an_abort_have_the_priority_of_their_message() {
+    for priority in [Priority::High, Priority::Normal, Priority::Low] {
+        let mut plant = running(LinePlan::new(2).with_boxes(1, 64));
+        run_for(&mut plant, ms(50));
+        let seen = Rc::new(RefCell::new(Vec::new()));
+        let priorities = seen.clone();
+        plant.set_script(move |hop| {
+            if let (0, Some(Dlpdu::MessageLine(line))) = (hop.to, dlpdu_of(&hop)) {
+                priorities.borrow_mut().extend(line.transfers.map(|it| it.priority));
+            }
+            Fate::Arrives
+        });
+        // The second finds the only inbox full.
+        for _ in 0..2 {
+            let messenger = plant.device_mut(1).station_mut().messenger_mut();
+            messenger.send(peer(2), priority, &[1]).unwrap();
+            watch(&mut plant, ms(10));
+        }
+        assert_eq!(*seen.borrow(), [Some(priority); 4]);
+    }
+}

@@ -245,3 +245,16 @@ fn a_new_configuration_waits_for_a_message_that_has_yet_to_leave() {
     ring.master_mut().send(Position(2), &[9]).unwrap();
     assert_eq!(ring.master_mut().set_active_configuration(&channels()), Err(RingError::Busy));
 }
+
+#[test]
+fn a_slave_that_leaves_disturbs_no_other_of_126_channels() {
+    for wait in 4..6 {
+        let mut ring = running(CONFIG, &[device(0x02E8, 0); 126]);
+        cycles(&mut ring, wait);
+        (1..126).for_each(|at| ring.master_mut().send(Position(at), &[7; 29]).unwrap());
+        cycles(&mut ring, 4);
+        ring.master_mut().switch_off(Position(126)).unwrap();
+        cycles(&mut ring, 20);
+        assert_eq!(confirmations(&mut ring), [Ok(()); 125]);
+    }
+}

@@ -306,3 +306,23 @@ fn a_scan_names_a_branch_that_has_come_in_the_middle_of_the_ring() {
         ["the branch from device 1 to device 2 is not in the configuration"]
     );
 }
+
+#[test]
+fn a_known_trunk_is_connected_at_one_id_cycle_a_slave() {
+    let id_cycles = |len: usize| {
+        let devices = on_levels(vec![0; len]);
+        let mut ring = stopped(&devices);
+        assert_eq!(set(&mut ring, &devices), Ok(()));
+        ring.master().counters().id_cycles
+    };
+    assert_eq!(id_cycles(20) - id_cycles(10), 10);
+}
+
+#[test]
+fn a_list_may_have_254_bus_terminals_and_no_more() {
+    let devices = on_levels([0, 1].repeat(255));
+    let mut ring = stopped(&plant());
+    let error = RingError::Limit(Position(510), Limit::BusTerminals);
+    assert_eq!(ring.master_mut().set_active_configuration(&devices), Err(error));
+    assert_eq!(ring.master_mut().set_active_configuration(&devices[..509]), Ok(()));
+}

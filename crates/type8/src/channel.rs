@@ -369,6 +369,7 @@ mod tests {
     fn a_message_goes_as_a_length_and_segments_with_an_alternating_bit() {
         let (mut master, mut slave) = synchronized(2);
         master.send(b"abcd").unwrap();
+        master.send(b"nothing of this pads the last segment").unwrap();
         let slots = [(); 4].map(|()| cycle(&mut master, &mut slave, (true, true)));
         assert_eq!(slots[0].0[..4], *b"\x0C\x04ab");
         assert_eq!(slots[2].0[..4], *b"\x05cd\0");
@@ -400,8 +401,8 @@ mod tests {
 
     #[test]
     fn nonsense_from_the_peer_fails_the_message_and_the_ends_synchronize_again() {
-        // An undefined code, a stray continuation, and lengths of 0 and 247.
-        for nonsense in [[0xFF, 0], [0x0D, 1], [0x0C, 0], [0x0C, 247]] {
+        // An undefined code, a stray continuation, lengths of 0 and 247, and a master's request.
+        for nonsense in [[0xFF, 0], [0x0D, 1], [0x0C, 0], [0x0C, 247], [0x09, 0]] {
             let (mut master, mut slave) = synchronized(1);
             master.send(b"abc").unwrap();
             master.slot();
@@ -421,5 +422,21 @@ mod tests {
         assert_eq!(confirmation(&mut master), None);
         cycle(&mut master, &mut slave, (true, false));
         assert_eq!(confirmation(&mut master), Some(Err(DataError::NoAcknowledgement)));
+    }
+
+    #[test]
+    fn a_slave_that_is_down_takes_nothing_until_it_is_asked_to_synchronize() {
+        let (mut master, mut slave) = synchronized(1);
+        master.send(b"abc").unwrap();
+        slave.stop();
+        cycle(&mut master, &mut slave, (false, true));
+        assert!(slave.is_down());
+    }
+
+    #[test]
+    fn a_slave_that_hears_another_slaves_answer_goes_down() {
+        let (_, mut slave) = synchronized(1);
+        slave.handle_slot(0x0A);
+        assert!(slave.is_down());
     }
 }

@@ -124,3 +124,20 @@ impl Follower {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::DeviceAddress;
+
+    #[test]
+    fn only_a_start_of_another_session_begins_the_measurement_anew() {
+        let (mut follower, root) = (Follower::default(), Peer::on_line(DeviceAddress(1)));
+        let averages = [(1, 100), (1, 200), (2, 300)].map(|(session, nanos)| {
+            follower.serve(root, Service::DelayStart { session, cycles: 1 });
+            follower.meter.add(Duration::from_nanos(nanos), Duration::ZERO);
+            follower.meter.average()
+        });
+        assert_eq!(averages, [100, 100, 300].map(Some));
+    }
+}

@@ -282,3 +282,36 @@ impl Master<'_> {
         true
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::{BitRate, Config, Slot};
+    use super::*;
+    use crate::{Device, Level};
+
+    const CODE: DeviceCode = DeviceCode::from_word(0x0903);
+
+    /// What a running master with one slave, of which it knew `was`, makes of `words`.
+    fn survey<const N: usize>(was: Flags, words: [Word; N]) -> Result<(), RingError> {
+        let mut slots = [Slot::new()];
+        let mut master = Master::new(Config::new(BitRate::Mbit2), &mut slots, &mut []).unwrap();
+        master.table.load(1, |_, _| Node::new(Device::new(CODE, Level(0))));
+        master.table.nodes_mut().for_each(|node| node.flags |= was);
+        master.job = Job::Run;
+        master.line.set_returned(words.map(Word::octets).as_flattened());
+        master.survey(N).map(|wrong| assert_eq!(wrong, None))
+    }
+
+    #[test]
+    fn a_slave_that_this_master_has_not_admitted_must_show_its_code() {
+        let diagnosis = [Word::Diagnosis(Diagnosis::empty())];
+        assert_eq!(survey(Flags::ADMITTED, diagnosis), Ok(()));
+        assert_eq!(survey(Flags::empty(), diagnosis), Err(RingError::Unstable));
+    }
+
+    #[test]
+    fn a_word_that_no_open_interface_accounts_for_spoils_the_survey() {
+        assert_eq!(survey(Flags::empty(), [Word::Code(CODE)]), Ok(()));
+        assert_eq!(survey(Flags::empty(), [Word::Code(CODE); 2]), Err(RingError::Unstable));
+    }
+}

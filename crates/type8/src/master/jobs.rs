@@ -289,6 +289,8 @@ impl Master<'_> {
 mod tests {
     use super::super::{BitRate, Config, Counters, Slot};
     use super::*;
+    use crate::{Device, DeviceCode, Level};
+    use iec61158_hal::shift_ring::Interface;
 
     #[test]
     fn counters_wrap() {
@@ -299,5 +301,18 @@ mod tests {
         master.handle_failure(Instant::ZERO, CycleError::Timeout);
         master.abandon(Instant::ZERO, RingError::Unstable);
         assert_eq!(master.counters(), Counters::default());
+    }
+
+    #[test]
+    fn a_segment_that_no_slave_could_shut_out_is_named_and_left_out_of_the_next_try() {
+        let mut slots = [Slot::new(), Slot::new()];
+        let mut master = Master::new(Config::new(BitRate::Mbit2), &mut slots, &mut []).unwrap();
+        let device = Device::new(DeviceCode::from_word(0x0903), Level(0));
+        master.table.load(2, |_, _| Node::new(device));
+        let segment = master.table.segment_from(0, Interface::Trunk);
+        (master.job, master.joining) = (Job::Run, Some(segment));
+        master.give_up(Instant::ZERO);
+        assert_eq!(master.poll_event(), Some(Event::Management(Notice::SegmentFaulty(segment))));
+        assert_eq!([0, 1].map(|index| master.table.is(index, Flags::BARRED)), [false, true]);
     }
 }

@@ -243,3 +243,12 @@ fn bits(config: &Config, count: u32) -> u32 {
 fn later(time: Instant, nanos: u32) -> Instant {
     time + Duration::from_nanos(nanos.into())
 }
+
+#[cfg(test)]
+impl Line {
+    /// As if a cycle had brought `octets` back.
+    pub(super) fn set_returned(&mut self, octets: &[u8]) {
+        self.len = octets.len();
+        self.back[..self.len].copy_from_slice(octets);
+    }
+}
