@@ -1,6 +1,7 @@
 //! When routes are probed, and what it takes to trust one again.
 
 use crate::harness::*;
+use crate::redundancy::channel_to;
 use iec61158::hal::LinkState;
 use iec61158::type17::*;
 
@@ -10,7 +11,7 @@ fn distrust_a(net: &mut Net) {
 
 fn channel_after(net: &mut Net, millis: u64) -> Channel {
     net.run(ms(millis));
-    net.at(0).route_status(id(1).into()).channel
+    channel_to(net, 1)
 }
 
 #[test]

@@ -13,7 +13,7 @@ fn longest_silence(net: &Net, index: usize) -> Duration {
     net.ends[index].got.windows(2).map(|pair| pair[1].at - pair[0].at).max().unwrap()
 }
 
-fn channel_to(net: &mut Net, index: usize) -> Channel {
+pub(crate) fn channel_to(net: &mut Net, index: usize) -> Channel {
     net.at(0).route_status(id(index).into()).channel
 }
 

@@ -23,6 +23,15 @@ fn member() -> Bench {
     bench
 }
 
+/// A member in the last NUT of a countdown to `pending`.
+fn about_to_change(pending: LinkParameters) -> Bench {
+    let mut bench = member();
+    bench.node.set_pending(Some(id(5)), pending).unwrap();
+    bench.node.start_countdown(8).unwrap();
+    (1..8).rev().for_each(|t_minus| _ = bench.end_nut(Some(Moderator { t_minus, ..MODERATOR })));
+    bench
+}
+
 /// How often `anomaly` comes about during `work`.
 fn count(anomaly: Anomaly, work: impl FnOnce(&mut Bench)) -> u32 {
     let mut bench = member();
@@ -112,10 +121,7 @@ fn a_phy_that_never_answers_is_given_up_at_a_tone_after_twice_the_longest_dlpdu(
 #[test]
 fn a_moderator_dlpdu_before_the_guardband_is_out_of_turn_and_may_bring_a_change_early() {
     let changed = LinkParameters { umax: 30, ..PARAMETERS };
-    let mut bench = member();
-    bench.node.set_pending(Some(id(5)), changed).unwrap();
-    bench.node.start_countdown(8).unwrap();
-    (1..8).rev().for_each(|t_minus| _ = bench.end_nut(Some(Moderator { t_minus, ..MODERATOR })));
+    let mut bench = about_to_change(changed);
     let early = broadcast(1, Message::Moderator(Moderator { parameters: changed, ..MODERATOR }));
     bench.hear([4_300_000, 4_340_000], &early);
     let (status, counters) = (bench.node.status(), bench.node.counters());
@@ -125,10 +131,7 @@ fn a_moderator_dlpdu_before_the_guardband_is_out_of_turn_and_may_bring_a_change_
 
 #[test]
 fn an_early_moderator_dlpdu_that_is_still_counting_brings_no_change() {
-    let mut bench = member();
-    bench.node.set_pending(Some(id(5)), LinkParameters { umax: 30, ..PARAMETERS }).unwrap();
-    bench.node.start_countdown(8).unwrap();
-    (1..8).rev().for_each(|t_minus| _ = bench.end_nut(Some(Moderator { t_minus, ..MODERATOR })));
+    let mut bench = about_to_change(LinkParameters { umax: 30, ..PARAMETERS });
     let early = broadcast(1, Message::Moderator(Moderator { t_minus: 1, ..MODERATOR }));
     bench.hear([4_300_000, 4_340_000], &early);
     let status = bench.node.status();

@@ -1,10 +1,11 @@
 //! Precise clock synchronization and synchronized start.
 
 use crate::pair::Pair;
+use crate::startup::with_root;
 use crate::support::*;
 use iec61158::hal::{Duration, Instant};
 use iec61158::sim::type22::{Fate, Forwarding, LinePlan, Plant, Timing};
-use iec61158::type22::line::{MasterClock, RootDevice};
+use iec61158::type22::line::MasterClock;
 use iec61158::type22::wire::Dlpdu;
 use iec61158::type22::{Event, SignalError, SyncId, SystemTime};
 
@@ -69,13 +70,9 @@ fn sixteen_devices_drifting_by_100_ppm_agree_within_a_microsecond() {
 #[test]
 fn version_1_names_the_master_clock() {
     let plan = LinePlan::new(3);
-    let mut plant = Plant::new(1, Timing::default());
     let config =
         plan.with_master_clock(MasterClock::FirstDevice).root_config().with_configuration_v1();
-    let root = plant.add(move || {
-        RootDevice::new(config, plan.station(0).build(LinePlan::mac(0))?, plan.members())
-    });
-    plan.add_ordinary_devices(&mut plant, root.unwrap()).unwrap();
+    let mut plant = with_root(plan, config, |_| {});
     plant.set_clock(1, ms(5000), 0);
     synchronize(&mut plant, ms(100));
     assert!(
@@ -161,13 +158,10 @@ fn clocks_are_steered_again_after_a_second_measurement_on_a_line_that_stays_up()
 
 #[test]
 fn the_root_device_waits_for_the_longest_measurement() {
-    let (plan, mut plant) = (LinePlan::new(2), Plant::new(1, Timing::default()));
+    let plan = LinePlan::new(2);
     let config =
         plan.with_master_clock(MasterClock::Root).root_config().with_measurement_cycles(255);
-    let root = plant.add(move || {
-        RootDevice::new(config, plan.station(0).build(LinePlan::mac(0))?, plan.members())
-    });
-    plan.add_ordinary_devices(&mut plant, root.unwrap()).unwrap();
+    let mut plant = with_root(plan, config, |_| {});
     assert!(synchronize(&mut plant, ms(500)) > plan.cycle() * 255);
 }
 

@@ -15,7 +15,11 @@ use std::rc::Rc;
 pub(crate) const STRANGER: MacAddress = MacAddress::new([2, 9, 9, 9, 9, 9]);
 
 /// The line of `plan` under a root device with other settings or members.
-fn with_root(plan: LinePlan, config: RootConfig, change: fn(&mut [Member<'static>])) -> Plant {
+pub(crate) fn with_root(
+    plan: LinePlan,
+    config: RootConfig,
+    change: fn(&mut [Member<'static>]),
+) -> Plant {
     let mut plant = Plant::new(1, Timing::default());
     let root = plant.add(move || {
         let members = plan.members();
